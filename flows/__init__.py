@@ -1,0 +1,1 @@
+"""How the pipeline is run: Prefect flows, schedules and the command line."""

@@ -1,0 +1,1 @@
+"""Site rail-truck terminals under competition and uncertain demand."""
