@@ -1,0 +1,1 @@
+"""Readers of outside files: tables, FAF flows, counties, terminals and downloads."""
