@@ -1,0 +1,1 @@
+"""The stages: each reads its declared inputs, calls the library and writes its folder."""

@@ -1,0 +1,198 @@
+"""The one table of stages. The flows, `status`, freshness and the docs all follow it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from pipeline.errors import InputError, nearest
+from pipeline.stages.context import Job
+from pipeline.study import Study
+
+NOTES = "notes.json"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What a stage does, and everything that its outputs depend on.
+
+    `reads` are earlier stages' files, `settings` are study sections or dotted keys (a setting
+    that names a file brings that file's bytes), and `bundled` are patterns in data/reference.
+    Raise `version` when a change to the code changes what the stage writes.
+    """
+
+    name: str
+    summary: str
+    writes: tuple[str, ...]
+    reads: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()
+    bundled: tuple[str, ...] = ()
+    version: int = 1
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The stages whose files this one reads."""
+        return tuple(dict.fromkeys(name.split("/")[0] for name in self.reads))
+
+    def function(self) -> Callable[[Job], None]:
+        """Import the stage's code. It is left until now so that `status` starts quickly."""
+        run: Callable[[Job], None] = import_module(f"pipeline.stages.{self.name}").run
+        return run
+
+
+def _in(stage: str, *tables: str) -> tuple[str, ...]:
+    return tuple(f"{stage}/{table}.parquet" for table in tables)
+
+
+def _tables(*names: str) -> tuple[str, ...]:
+    return tuple(f"{name}.parquet" for name in names)
+
+
+_INSTANCE = ("terminals", "drayage", "linehaul", "lanes", "scenarios")
+_SPREAD = ("select/flows.parquet", "disaggregate/shares.parquet")
+_COUNTIES = tuple(
+    f"counties.{key}" for key in ("population", "population_column", "zones", "zone_column")
+)
+_TERMINALS = tuple(
+    f"terminals.{key}"
+    for key in (
+        *("path", "source", "railroad", "competitors", "generate"),
+        *("fixed_cost", "variable_cost", "revenue"),
+    )
+)
+
+_ANALYSIS = (
+    Stage(
+        "ingest",
+        "Read the freight tables",
+        writes=_tables("flows"),
+        settings=(
+            *(f"demand.{key}" for key in ("path", "source", "year", "forecast", "interpolate")),
+            *("demand.unit", "demand.metadata", "other_forecasts"),
+        ),
+    ),
+    Stage(
+        "select",
+        "Keep the region, trade types, modes and commodities",
+        writes=_tables("flows"),
+        reads=_in("ingest", "flows"),
+        settings=(
+            *("region.states", "region.partner_states"),
+            *(f"eligibility.{key}" for key in ("trade_types", "modes", "exclude_commodities")),
+        ),
+    ),
+    Stage(
+        "disaggregate",
+        "Spread the flows over counties",
+        writes=_tables("flows", "shares"),
+        reads=_in("select", "flows"),
+        settings=("counties", "region"),
+        bundled=("count*",),
+    ),
+    Stage(
+        "places",
+        "Locate the counties, zones and states",
+        writes=_tables("points", "counties"),
+        settings=(*_COUNTIES, "region"),
+        bundled=("count*",),
+    ),
+    Stage(
+        "terminals",
+        "Read the terminals and candidate sites",
+        writes=_tables("terminals", "points"),
+        settings=_TERMINALS,
+    ),
+    Stage(
+        "distances",
+        "Route on the road and rail networks",
+        writes=_tables("truck", "drayage", "linehaul", "spacing", "access", "map"),
+        reads=(*_in("places", "points"), *_in("terminals", "points")),
+        settings=("network",),
+        bundled=("roads*", "rail*"),
+    ),
+    Stage(
+        "filter",
+        "Keep the lanes that are long and heavy enough",
+        writes=_tables("lanes"),
+        reads=(*_in("disaggregate", "flows"), *_in("distances", "truck")),
+        settings=("eligibility.min_miles", "eligibility.min_tons"),
+    ),
+    Stage(
+        "containers",
+        "Convert tons to containers",
+        writes=_tables("lanes"),
+        reads=(*_in("filter", "lanes"), *_SPREAD),
+        settings=("containers",),
+    ),
+    Stage(
+        "scenarios",
+        "Build the demand scenarios and screen the candidates",
+        writes=_tables(*_INSTANCE, "sites"),
+        reads=(
+            *_in("containers", "lanes"),
+            *_SPREAD,
+            *_in("places", "points", "counties"),
+            *_in("terminals", "terminals"),
+            *_in("distances", "drayage", "linehaul", "spacing", "access"),
+        ),
+        settings=(
+            *("scenarios", "containers", "demand.year", "demand.forecast"),
+            *("terminals.closed", "terminals.min_spacing_miles"),
+            *(f"monte_carlo.{key}" for key in ("draws", "sigma", "correlation_miles", "seed")),
+        ),
+    ),
+    Stage(
+        "solve",
+        "Choose the sites and their capacities",
+        writes=("result.json",),
+        reads=_in("scenarios", *_INSTANCE),
+        settings=("model", "solver"),
+    ),
+)
+
+_REPORT = Stage(
+    "report",
+    "Write the report and its exports",
+    writes=("report.html",),
+    reads=(
+        "solve/result.json",
+        *_in("scenarios", *_INSTANCE, "sites"),
+        *_in("containers", "lanes"),
+        *_in("places", "points", "counties"),
+        *_in("distances", "access", "map"),
+        *(f"{stage.name}/{NOTES}" for stage in _ANALYSIS),
+    ),
+    settings=tuple(
+        key for key in Study.model_fields if key not in ("format_version", "execution", "downloads")
+    ),
+    bundled=("count*",),
+)
+
+STAGES = {stage.name: stage for stage in (*_ANALYSIS, _REPORT)}
+
+# Generated candidates follow the freight and the rail lines, so they have more to depend on.
+_GENERATING = replace(
+    STAGES["terminals"],
+    reads=(*_in("disaggregate", "flows"), *_in("places", "points")),
+    settings=(
+        *_TERMINALS,
+        "terminals.min_spacing_miles",
+        *(f"network.{key}" for key in ("rail", "rail_railroad", "overpass_url")),
+    ),
+    bundled=("rail*",),
+)
+
+
+def stages_of(study: Study) -> dict[str, Stage]:
+    """Return the stages as they stand for one study, each after all that it needs."""
+    return STAGES | {"terminals": _GENERATING} if study.terminals.generate else STAGES
+
+
+def upstream(stages: dict[str, Stage], name: str) -> list[str]:
+    """Return every stage that `name` depends on, directly or not, in running order."""
+    if name not in stages:
+        raise InputError(f"There is no stage called {name!r}. {nearest(name, stages)}")
+    found = set(stages[name].needs)
+    for other in reversed(stages):
+        if other in found:
+            found.update(stages[other].needs)
+    return [other for other in stages if other in found]

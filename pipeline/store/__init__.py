@@ -1,0 +1,1 @@
+"""Stored outputs: how they are published, what they were made from, and their history."""
