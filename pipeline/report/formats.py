@@ -1,0 +1,78 @@
+"""How numbers and lists are written for people."""
+
+import math
+from collections.abc import Iterable
+
+MISSING = "n/a"
+TEU_PER_CONTAINER = 2  # The model counts 40-foot containers.
+
+_SCALES = ((1e12, "trillion", "T"), (1e9, "billion", "B"), (1e6, "million", "M"), (1e3, "", "k"))
+
+
+def count(value: float | None) -> str:
+    """Write a whole number: 50,726."""
+    return MISSING if value is None or not math.isfinite(value) else f"{round(value):,}"
+
+
+def teu(containers: float) -> str:
+    """Write containers as twenty-foot equivalent units, from the rounded count shown beside it."""
+    return count(round(containers) * TEU_PER_CONTAINER)
+
+
+def dollars(value: float | None) -> str:
+    """Write whole dollars: -$1,267,173."""
+    return _with_dollar_sign(count(value))
+
+
+def rounded(value: float) -> str:
+    """Write three significant figures for a sentence: 1.27 million, 50,700."""
+    value = float(f"{value:.3g}")
+    for scale, word, _ in _SCALES:
+        if word and abs(value) >= scale:
+            return f"{value / scale:g} {word}"
+    return count(value)
+
+
+def rounded_dollars(value: float) -> str:
+    """Write dollars for a sentence: $1.27 million."""
+    return _with_dollar_sign(rounded(value))
+
+
+def brief(value: float) -> str:
+    """Write a number for an axis or a legend: 1.25M, 500k."""
+    value = float(f"{value:.4g}") + 0.0
+    for scale, _, letter in _SCALES:
+        if abs(value) >= scale:
+            return f"{value / scale:g}{letter}"
+    return f"{value:g}"
+
+
+def brief_dollars(value: float) -> str:
+    """Write dollars for an axis: $1.25M."""
+    return _with_dollar_sign(brief(value))
+
+
+def percent(share: float | None) -> str:
+    """Write a share with one decimal: 25.0%."""
+    if share is None or not math.isfinite(share):
+        return MISSING
+    return f"{round(share, 3) + 0.0:.1%}"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Join names as a sentence would: A, B and C."""
+    *others, last = list(names) or ["none"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def shortened(name: str, width: int) -> str:
+    """Cut the middle from a long name, since names that are alike often differ at the end."""
+    name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    tail = (width - 3) // 3
+    return name if len(name) <= width else f"{name[: width - 3 - tail]}...{name[-tail:]}"
+
+
+def _with_dollar_sign(number: str) -> str:
+    if number == MISSING:
+        return number
+    return f"-${number[1:]}" if number.startswith("-") else f"${number}"
