@@ -1,0 +1,94 @@
+"""The look that every chart shares, and how a chart becomes an image."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipeline.report.formats import shortened
+
+INK = "#1d2733"
+MUTED = "#5b6673"
+RULE = "#dfe3e8"
+CHOSEN = "#c8501e"
+CARRIER_COLOURS = {"own": "#1f4e79", "competitor": "#8a63a8", "truck": "#c3c9d1"}
+SERIES = ("#1f4e79", "#3a9188", "#8a63a8", "#b8901f", "#7d8894", "#69a7d6")
+
+# Narrow enough that the text can still be read when a phone scales the chart to its screen.
+WIDTH_INCHES = 5.2
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 10,
+    "text.color": INK,
+    "text.parse_math": False,  # A dollar sign is money, or part of somebody's name.
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": MUTED,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": RULE,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.5,
+    "legend.handlelength": 1.2,
+    "legend.columnspacing": 1.2,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": INK,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "intermodal",  # Fixed, so that the same chart has the same bytes.
+}
+_PAGE_FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+
+# Matplotlib's settings belong to the whole process, and what-if cases run in threads.
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def chart(height_inches: float = 3.2, width_inches: float = WIDTH_INCHES) -> Iterator[Axes]:
+    """Give empty axes in the house style. Draw and save inside the block."""
+    with _DRAWING, mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        yield Figure((width_inches, height_inches), layout="constrained").add_subplot()
+
+
+def as_svg(axes: Axes) -> str:
+    """Return a chart for the page, which supplies its title."""
+    figure, text = _figure(axes), io.StringIO()
+    figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    figure.set_layout_engine("none")  # Laying out costs as much as drawing, so do it once.
+    return text.getvalue().replace("'DejaVu Sans'", _PAGE_FONT)
+
+
+def save_png(
+    axes: Axes, path: Path, title: str, *, illustrative: bool = False, note: str = ""
+) -> None:
+    """Write a chart that can stand alone: titled, and marked if its flows are generated."""
+    figure = _figure(axes)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    width, height = figure.get_size_inches()
+    notes = ["Illustrative: the freight flows are generated."] * illustrative + note.splitlines()
+    above, below, edge = 0.4, 0.17 * len(notes), 0.12
+    heading = shortened(title, int(width * 10.5))
+    figure.text(0.01, 1 + 0.15 / height, heading, weight="bold", size=10.5)
+    figure.text(0.01, -0.04 / height, "\n".join(notes), color=MUTED, size=8, va="top")
+    frame = mpl.transforms.Bbox([[-edge, -below - edge], [width + edge, height + above]])
+    figure.savefig(path, dpi=180, bbox_inches=frame, pil_kwargs={"compress_level": 3})
+
+
+def _figure(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
