@@ -9,7 +9,7 @@ _PACKAGE = Path(__file__).resolve().parent
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 REFERENCE = DATA / "reference"
 EXAMPLES = DATA / "examples"
-DEMO = EXAMPLES / "demo" / "demo.toml"
+DEMO = EXAMPLES / "demo.toml"
 
 
 def cache_folder() -> Path:

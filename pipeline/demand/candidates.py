@@ -1,0 +1,97 @@
+"""Propose candidate sites, and screen out those too near the company's own terminals."""
+
+import logging
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from pipeline.demand.geometry import straight_miles
+from pipeline.errors import InputError, nearest, some
+
+log = logging.getLogger(__name__)
+
+
+def busiest_counties(
+    counties: pd.DataFrame,
+    own: pd.DataFrame,
+    count: int,
+    min_spacing_miles: float,
+    apart_miles: float,
+) -> pd.DataFrame:
+    """Pick the rows with most `tons`, each away from own terminals and from earlier picks.
+
+    A road is never shorter than the straight line, so every pick also passes the screening.
+    """
+    clear = (straight_miles(counties, own) >= min_spacing_miles).all(axis=1)
+    waiting = counties[clear & (counties["tons"] > 0)].sort_values(
+        "tons", ascending=False, kind="stable"
+    )
+    picked: list[object] = []
+    while len(waiting) and len(picked) < count:
+        picked.append(waiting.index[0])
+        rest = waiting.iloc[1:]
+        waiting = rest[straight_miles(rest, waiting.iloc[:1])[:, 0] >= apart_miles]
+    if len(picked) < count:
+        log.warning(
+            "Only %d of %d candidates could be generated. Raise terminals.generate.max_rail_miles, "
+            "or lower apart_miles or terminals.min_spacing_miles.",
+            len(picked),
+            count,
+        )
+    # A fixed order keeps the routing fresh when new tonnage only reshuffles the same picks.
+    return counties[counties.index.isin(picked)]
+
+
+def screen_sites(
+    terminals: pd.DataFrame,
+    spacing: pd.DataFrame,
+    *,
+    closed: Collection[str] = (),
+    off_network: Collection[str] = (),
+    min_spacing_miles: float = 0.0,
+) -> pd.DataFrame:
+    """Add `status` (open, closed, off network or screened), `own_miles` and `nearest_own`."""
+    name, candidate = terminals["terminal"], terminals["role"] == "candidate"
+    for unknown in set(closed) - set(name[~candidate]):
+        raise InputError(
+            f"terminals.closed names {unknown!r}, which is not an existing terminal. "
+            f"{nearest(unknown, name[~candidate])}"
+        )
+    is_closed, is_off = name.isin(list(closed)), name.isin(list(off_network))
+    own = name[(terminals["role"] == "own") & ~is_closed & ~is_off]
+    to_own = spacing[spacing["to_terminal"].isin(own)].sort_values("miles", kind="stable")
+    closest = to_own.drop_duplicates("from_terminal").set_index("from_terminal")
+    sites = terminals.assign(
+        own_miles=name.map(closest["miles"]).where(candidate).astype(float),
+        nearest_own=name.map(closest["to_terminal"]).where(candidate).astype("str"),
+    )
+    too_near = sites["own_miles"] < min_spacing_miles
+    sites["status"] = np.select(
+        [is_closed, is_off, too_near], ["closed", "off network", "screened"], "open"
+    )
+    _report(sites[candidate], min_spacing_miles)
+    return sites
+
+
+def _report(candidates: pd.DataFrame, min_spacing_miles: float) -> None:
+    if candidates.empty:
+        raise InputError(
+            "No terminal is a candidate. Give some the role candidate, or set terminals.generate."
+        )
+    screened = candidates[candidates["status"] == "screened"]
+    listing = some(
+        f"{site.terminal} ({site.own_miles:.1f} miles from {site.nearest_own})"
+        for site in screened.itertuples()
+    )
+    if len(screened) == len(candidates):
+        raise InputError(
+            f"Every candidate is within {min_spacing_miles:g} road miles of an own terminal: "
+            f"{listing}. Lower terminals.min_spacing_miles or add candidates."
+        )
+    if len(screened):
+        log.warning(
+            "Screened out, being within %g road miles of an own terminal: %s.",
+            min_spacing_miles,
+            listing,
+        )

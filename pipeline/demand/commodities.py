@@ -1,0 +1,54 @@
+"""Sets of SCTG commodities, and which rows of a flow table belong to one."""
+
+import logging
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+log = logging.getLogger(__name__)
+
+EXCLUSIONS = {
+    # The paper's list leaves coal, gravel and crude oil eligible.
+    "paper": (1, 3, 5, 8, 21, 24, 26, 27, 28, 29, 32, 34, 39),
+    # Live animals, grain, stone, ores, fuels, fertiliser, logs, rolling stock and scrap.
+    "not-containerisable": (1, 2, *range(10, 20), 22, 25, 37, 41),
+}
+
+
+def excluded_codes(setting: str | Collection[str]) -> list[str]:
+    """Return the codes of a preset, or the codes as they were given."""
+    if isinstance(setting, str):
+        return [f"{code:02d}" for code in EXCLUSIONS[setting]]
+    return list(setting)
+
+
+def among(commodity: "pd.Series[str]", codes: Collection[str], purpose: str) -> NDArray[np.bool_]:
+    """Mark the rows whose commodity is one of `codes`.
+
+    County-level tables group commodities, as in `01-09`. A group is marked only if all of its
+    members are, because its tons cannot be split. `purpose` names the setting in the warning.
+    """
+    if not codes:
+        return np.zeros(len(commodity), dtype=bool)
+    if commodity.isna().any():
+        log.warning("Some flows have no commodity, so %s does not apply to them.", purpose)
+    inside = {label: _members(label) & set(codes) for label in commodity.dropna().unique()}
+    whole = [label for label, found in inside.items() if found == _members(label)]
+    if split := sorted(label for label, found in inside.items() if found and label not in whole):
+        log.warning(
+            "The flows hold commodities %s as groups that cannot be split, so %s does not apply "
+            "to them. Name every code of a group to include it.",
+            ", ".join(split),
+            purpose,
+        )
+    return commodity.isin(whole).to_numpy()
+
+
+def _members(label: str) -> set[str]:
+    first, _, last = label.partition("-")
+    if not last:
+        return {first}
+    # SCTG has no commodity 42.
+    return {f"{code:02d}" for code in range(int(first), int(last) + 1)} - {"42"}

@@ -1,0 +1,74 @@
+"""Spread the selected flows over the study's places."""
+
+import logging
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pipeline.demand.disaggregate import Spread, unplaced_tons
+from pipeline.demand.shares import ENDS, WeightRule, place_shares
+from pipeline.errors import InputError, some
+from pipeline.progress import advance
+from pipeline.sources.counties import read_weights
+from pipeline.sources.vintages import county_changes
+from pipeline.stages.context import Job
+from pipeline.stages.places import study_counties
+from pipeline.store.tables import read_table, write_chunks, write_table
+from pipeline.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def run(job: Job) -> None:
+    flows = read_table(job.stored("select/flows.parquet"))
+    counties = study_counties(job.study)
+    areas = {area for end in ENDS for area in flows[end].unique()}
+    if any(area.startswith("zone:") for area in areas):
+        _check_zones(counties)
+    shares = place_shares(areas, counties, county_changes(), _weight_rules(job.study))
+    received, removed, kept = flows["tons"].sum(), unplaced_tons(flows, shares), []
+
+    def counted() -> Iterator[pd.DataFrame]:
+        for chunk in Spread(flows, shares).chunks():
+            kept.append(chunk["tons"].sum())
+            advance("Spreading tons", sum(kept), received)
+            yield chunk
+
+    write_table(job.folder / "shares.parquet", shares)
+    write_chunks(job.folder / "flows.parquet", counted())
+    job.account.settle(received, removed, sum(kept))
+    if not job.account.kept:
+        raise InputError(
+            f"No flow has counties at both ends (its areas are {some(sorted(areas))}). "
+            "Set counties.zones to the zones of the flows' own FAF release."
+        )
+
+
+def stored_spread(job: Job) -> Spread:
+    """Rebuild this stage's spread, for a later stage that has another quantity to spread."""
+    flows = read_table(job.stored("select/flows.parquet"))
+    return Spread(flows, read_table(job.stored("disaggregate/shares.parquet")))
+
+
+def _check_zones(counties: pd.DataFrame) -> None:
+    zoneless = counties["zone"].isna()
+    if zoneless.all():
+        raise InputError(
+            "The flows are between FAF zones, but the study does not say which counties each zone "
+            'holds. Set counties.zones to a table or polygons, or to "faf5" or "faf6" to download.'
+        )
+    if len(missed := counties[zoneless & counties["in_region"]]):
+        names = some(missed["name"] + " " + missed["state"])
+        log.warning("counties.zones puts %s in no zone, so no zone's freight goes there.", names)
+
+
+def _weight_rules(study: Study) -> list[WeightRule]:
+    return [
+        WeightRule(
+            path.name,
+            read_weights(path, rule.column),
+            ENDS if rule.end == "both" else [rule.end],
+            rule.commodities,
+        )
+        for rule, path in zip(study.counties.weights, study.files("counties.weights"), strict=True)
+    ]

@@ -1,0 +1,41 @@
+"""Stream the freight tables into one table of flows."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.sources.faf import read_flows
+from pipeline.stages.context import Job
+from pipeline.store.tables import write_chunks
+
+
+def run(job: Job) -> None:
+    study, demand = job.study, job.study.demand
+    paths = study.files("demand.path") + study.files("demand.source")
+    if not paths:
+        raise InputError(
+            f'{study.path.name} names no freight table. Set demand.path, or demand.source = "faf5".'
+        )
+    if demand.year is None:
+        raise InputError(f"{study.path.name} names no year. Set demand.year, such as 2040.")
+    batches = read_flows(
+        paths,
+        year=demand.year,
+        forecast=demand.forecast,
+        unit=demand.unit,
+        metadata=study.file("demand.metadata"),
+        interpolate=demand.interpolate,
+        also=study.other_forecasts,
+    )
+    tons: list[float] = []
+
+    def counted() -> Iterator[pa.Table]:
+        for batch in batches:
+            tons.append(float(batch["tons"].to_numpy().sum()))
+            yield batch
+
+    write_chunks(job.folder / "flows.parquet", counted())
+    if not sum(tons):
+        raise InputError(f"{paths[0].name} holds no tons in {demand.year}. Check demand.year.")
+    job.account.settle(sum(tons), {}, sum(tons))

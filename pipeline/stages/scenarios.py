@@ -1,0 +1,97 @@
+"""Write the solver instance: demand in every scenario, and the terminals that are in play."""
+
+import pandas as pd
+
+from pipeline.demand.candidates import screen_sites
+from pipeline.demand.containers import containers_per_ton
+from pipeline.demand.growth import draw_growth, lane_growth
+from pipeline.demand.scenarios import Growth, observed_shares, scenario_containers, scenario_odds
+from pipeline.errors import InputError, some
+from pipeline.progress import advance
+from pipeline.sources.counties import find_counties
+from pipeline.stages.context import Job
+from pipeline.stages.disaggregate import stored_spread
+from pipeline.store.tables import read_table, write_table
+from pipeline.study import Scenario
+
+
+def run(job: Job) -> None:
+    sites = _sites(job)
+    terminals = sites[sites["status"] == "open"].drop(columns=["status", "nearest_own"])
+    drayage = read_table(job.stored("distances/drayage.parquet"))
+    linehaul = read_table(job.stored("distances/linehaul.parquet"))
+    in_play = terminals["terminal"].tolist()
+    lanes, odds = _demand(job)
+    tables = {
+        "sites": sites,
+        "terminals": terminals,
+        "drayage": drayage[drayage["terminal"].isin(in_play)],
+        "linehaul": linehaul[linehaul[["from_terminal", "to_terminal"]].isin(in_play).all(axis=1)],
+        "lanes": lanes,
+        "scenarios": odds,
+    }
+    for name, table in tables.items():
+        write_table(job.folder / f"{name}.parquet", table)
+
+
+def _sites(job: Job) -> pd.DataFrame:
+    access = read_table(job.stored("distances/access.parquet"))
+    needed = (access["kind"] == "terminal") & access["network"].isin(["road", "rail"])
+    spacing = read_table(job.stored("distances/spacing.parquet"))
+    return screen_sites(
+        read_table(job.stored("terminals/terminals.parquet")),
+        spacing.astype({"from_terminal": "str", "to_terminal": "str"}),
+        closed=job.study.terminals.closed,
+        off_network=access["point"][needed & ~access["reached"]].tolist(),
+        min_spacing_miles=job.study.terminals.min_spacing_miles,
+    )
+
+
+def _demand(job: Job) -> tuple[pd.DataFrame, pd.DataFrame]:
+    study, payload = job.study, job.study.containers
+    base, spread = read_table(job.stored("containers/lanes.parquet")), stored_spread(job)
+    per_ton = containers_per_ton(spread.flows, payload.payload_lb, payload.payload_lb_by_commodity)
+    stated = study.scenarios or (Scenario(name="base"),)
+    drawn = _drawn(job, base)
+    odds = scenario_odds([(one.name, one.probability) for one in stated], list(drawn.columns))
+    lanes = base[["origin", "destination", "truck_miles"]]
+    columns = {}
+    for scenario in stated:
+        growth = _growth(job, scenario)
+        columns[scenario.name] = scenario_containers(growth, base, spread, per_ton)
+        advance("Building scenarios", len(columns), len(stated))
+    lanes = pd.concat([lanes, pd.DataFrame(columns, copy=False), drawn], axis=1)
+    if (observed := observed_shares(base, spread, per_ton)) is not None:
+        lanes["observed_share"] = observed
+    return lanes, odds
+
+
+def _drawn(job: Job, base: pd.DataFrame) -> pd.DataFrame:
+    random = job.study.monte_carlo
+    if not random.draws:
+        return base[[]]
+    growth = draw_growth(
+        read_table(job.stored("places/points.parquet")),
+        draws=random.draws,
+        sigma=random.sigma,
+        correlation_miles=random.correlation_miles,
+        seed=random.seed,
+    )
+    return lane_growth(growth, base).mul(base["containers"], axis=0)
+
+
+def _growth(job: Job, scenario: Scenario) -> Growth:
+    counties = read_table(job.stored("places/counties.parquet"))
+    try:
+        codes = find_counties(scenario.counties, counties)
+    except InputError as error:
+        raise InputError(f"Scenario {scenario.name!r}: {error}") from None
+    merged = counties[counties["county"].isin(codes) & (counties["place"] != counties["county"])]
+    if len(merged):
+        raise InputError(
+            f"Scenario {scenario.name!r} names {some(merged['name'] + ' ' + merged['state'])}, "
+            "which the study does not keep as a county. Add its state to region.states, or set "
+            'region.outside = "county" and make it a partner state.'
+        )
+    column, _ = job.study.forecast_of(scenario)
+    return Growth(scenario.name, column, scenario.scale, codes, scenario.commodities)

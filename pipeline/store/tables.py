@@ -1,0 +1,59 @@
+"""The Parquet tables that stages hand to one another."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.progress import advance
+
+# Tables with these columns run to millions of rows, which as text would take gigabytes.
+_CODES = ("origin", "destination", "commodity", "mode", "trade_type")
+_ROWS_PER_CHUNK = 1 << 20
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read a whole table, with the codes of flows and lanes as categories."""
+    frame: pd.DataFrame = _open(path).read().to_pandas()
+    return frame
+
+
+def read_chunks(path: Path, label: str) -> Iterator[pd.DataFrame]:
+    """Read a table a chunk at a time, reporting progress under `label`."""
+    file, done = _open(path), 0
+    for batch in file.iter_batches(_ROWS_PER_CHUNK):
+        yield batch.to_pandas()
+        done += len(batch)
+        advance(label, done, file.metadata.num_rows)
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    write_chunks(path, [table])
+
+
+def write_chunks(path: Path, chunks: Iterable[pd.DataFrame | pa.Table]) -> None:
+    """Write chunks as one table, in which categories are plain text to any other reader."""
+    tables = (_as_arrow(chunk) for chunk in chunks)
+    if (first := next(tables, None)) is None:
+        return
+    coded = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(path, first.schema, use_dictionary=coded, store_schema=False) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def _open(path: Path) -> pq.ParquetFile:
+    present = [name for name in pq.read_schema(path).names if name in _CODES]
+    return pq.ParquetFile(path, read_dictionary=present)
+
+
+def _as_arrow(chunk: pd.DataFrame | pa.Table) -> pa.Table:
+    is_frame = isinstance(chunk, pd.DataFrame)
+    table = pa.Table.from_pandas(chunk, preserve_index=False) if is_frame else chunk
+    # The width of a category's codes, and its type if it is all blank, vary from chunk to chunk.
+    text = pa.dictionary(pa.int32(), pa.string())
+    fields = [f.with_type(text) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+    return table.cast(pa.schema(fields))
