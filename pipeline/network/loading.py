@@ -1,0 +1,119 @@
+"""Load a road or rail network from whatever a study or a caller names.
+
+Readers are imported when they are needed, so that the bundled graphs load quickly.
+"""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from pipeline.errors import InputError
+from pipeline.locations import REFERENCE
+from pipeline.network import narn
+from pipeline.network.earth import Bounds
+from pipeline.network.graph import Graph, Kind, read_graph
+from pipeline.network.limits import check_file
+
+if TYPE_CHECKING:
+    import networkx
+
+Source: TypeAlias = "Path | str | networkx.Graph"
+
+# Paths on the bundled roads run a median 5.5% under driving directions.
+BUNDLED_ROAD_DETOUR = 1.058
+
+_NOTHING = {
+    "road": "no road that trucks may use",
+    "rail": "no railway in service (trams, subways and abandoned track do not count)",
+}
+
+
+def load_roads(
+    source: Source = "bundled", *, area: Bounds | None = None, overpass_url: str | None = None
+) -> Graph:
+    """Load "bundled", a file, a networkx graph, or "osm": `area` from Overpass."""
+    return _load("road", source, None, area, overpass_url)
+
+
+def load_rail(
+    source: Source = "bundled",
+    railroad: str | None = None,
+    *,
+    area: Bounds | None = None,
+    overpass_url: str | None = None,
+) -> Graph:
+    """Load rail as `load_roads` does; with `railroad`, only its own lines and trackage rights."""
+    return _load("rail", source, railroad, area, overpass_url)
+
+
+def _load(
+    kind: Kind, source: Source, railroad: str | None, area: Bounds | None, url: str | None
+) -> Graph:
+    if source == "bundled":
+        narn.refuse_railroad("The bundled rail network", railroad)
+        if kind == "road":
+            return read_graph(REFERENCE / "roads.parquet", BUNDLED_ROAD_DETOUR)
+        return read_graph(REFERENCE / "rail.parquet")
+    if source == "osm":
+        from pipeline.network.overpass import fetch_graph
+
+        narn.refuse_railroad("OpenStreetMap", railroad)
+        if area is None:
+            raise InputError('The source "osm" needs an area to ask Overpass for.')
+        name, graph = "The area asked of Overpass", fetch_graph(kind, area, url)
+    elif isinstance(source, str | Path):
+        name, graph = Path(source).name, _read_file(Path(source), kind, railroad)
+    elif hasattr(source, "is_directed"):
+        from pipeline.network.from_networkx import from_networkx
+
+        name = "The networkx graph"
+        narn.refuse_railroad(name, railroad)
+        graph = from_networkx(source, kind, name)
+    else:
+        raise InputError(
+            f'A network is "bundled", "osm", a file or a networkx graph, not a '
+            f"{type(source).__name__}."
+        )
+    if not len(graph):
+        raise InputError(f"{name} holds {_NOTHING[kind]}. Name another {kind} network.")
+    return graph
+
+
+def _read_file(path: Path, kind: Kind, railroad: str | None) -> Graph:
+    form = _form(path)
+    check_file(path, form)
+    if form == "layer":
+        from pipeline.network.layers import read_layer
+
+        return read_layer(path, kind, railroad)
+    narn.refuse_railroad(path.name, railroad)
+    if form == "graphml":
+        from pipeline.network.from_networkx import read_graphml
+
+        return read_graphml(path, kind)
+    from pipeline.network.osm import read_extract, read_reply
+
+    return read_reply(path, kind) if form == "overpass" else read_extract(path, kind, form)
+
+
+def _form(path: Path) -> str:
+    """Tell a file's format from its first bytes, since a download may have any name."""
+    if path.is_dir():
+        return "layer"
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError as error:
+        raise InputError(
+            f"The network file {path} cannot be opened: {error.strerror}. Correct the path, "
+            'or use "bundled".'
+        ) from error
+    signs = {
+        "pbf": rb"(?s)\A.{6}OSMHeader",
+        "osm.bz2": rb"\ABZh",
+        "osm.gz": rb"\A\x1f\x8b",
+        "osm": rb"<osm[\s>]",
+        "graphml": rb"<graphml[\s>]",
+        "overpass": rb'"elements"\s*:\s*\[',
+    }
+    return next((form for form, sign in signs.items() if re.search(sign, start)), "layer")

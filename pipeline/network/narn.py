@@ -1,0 +1,105 @@
+"""The fields of the North American Rail Network (NARN), named here in lower case."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pipeline.errors import InputError, nearest
+from pipeline.network.earth import Flags, Integers, Shapes, line_miles
+from pipeline.network.graph import Graph
+
+OUT_OF_SERVICE = ("A", "R", "T", "X")  # abandoned, removed, trail, out of service
+
+# The names that planners use, and the reporting marks under which the network may list each.
+MARKS = {
+    "CSX": ("CSXT",),
+    "CP": ("CPRS", "CPKC"),
+    "KCS": ("CPKC",),
+    "CPKC": ("CPRS", "CP", "KCS", "KCSM"),
+    "NORFOLK SOUTHERN": ("NS",),
+    "UNION PACIFIC": ("UP",),
+}
+
+_NODES = ["frfranode", "tofranode"]
+
+
+def is_narn(fields: pd.DataFrame) -> bool:
+    """Recognise the layer, even from an export that kept only some of its fields."""
+    return bool({*_NODES, "rrowner1", "fraarcid"} & set(fields.columns))
+
+
+def has_nodes(fields: pd.DataFrame) -> bool:
+    """Say whether the layer still has the node numbers that define its junctions."""
+    return set(_NODES) <= set(fields.columns)
+
+
+def in_service(fields: pd.DataFrame) -> Flags:
+    """Mark the links that trains still use."""
+    if "net" not in fields:
+        return np.ones(len(fields), dtype=bool)
+    return ~_codes(fields["net"]).isin(OUT_OF_SERVICE).to_numpy()
+
+
+def used_by(name: str, fields: pd.DataFrame, railroad: str | None) -> Flags:
+    """Mark the links that a railroad owns or has trackage rights on; all, if there is none."""
+    if railroad is None:
+        return np.ones(len(fields), dtype=bool)
+    columns = [column for column in fields.columns if re.fullmatch(r"(rrowner|trkrghts)\d", column)]
+    if not columns:
+        refuse_railroad(name, railroad)
+    marks = fields[columns].apply(_codes)
+    asked = railroad.strip().upper()
+    used = marks.isin([asked, *MARKS.get(asked, ())]).any(axis=1).to_numpy()
+    if not used.any():
+        listed = sorted(set(marks.to_numpy().ravel()) - {""})
+        raise InputError(
+            f"{name} has no line that {railroad!r} owns or has rights on. {nearest(asked, listed)}"
+        )
+    return used
+
+
+def refuse_railroad(name: str, railroad: str | None) -> None:
+    """Refuse to pick one railroad's lines from a source that does not say whose they are."""
+    if railroad is not None:
+        raise InputError(
+            f"{name} does not list owners and trackage rights, so the lines of {railroad!r} cannot "
+            'be picked out. Use the federal rail network (rail = "narn"), or name no railroad.'
+        )
+
+
+def graph_of_links(name: str, fields: pd.DataFrame, lines: Shapes) -> Graph:
+    """Join links by their node numbers, since tracks that touch on the map may not connect."""
+    numbers = fields[_NODES].apply(pd.to_numeric, errors="coerce").astype(float)
+    if (blank := numbers.isna().any(axis=1)).any():
+        raise InputError(
+            f"{name}: feature {int(blank.idxmax()) + 1} lacks a number in FRFRANODE or TOFRANODE. "
+            "Fill it in, or remove both fields to join lines where they touch."
+        )
+    tail, head = np.unique(numbers.to_numpy().T.ravel(), return_inverse=True)[1].reshape(2, -1)
+    lon_lat, link = shapely.get_coordinates(shapely.line_merge(lines), return_index=True)
+    # A line of no length merges to nothing, but still joins its nodes.
+    geometry = shapely.shortest_line(lines, lines)
+    if len(link):
+        shapely.linestrings(lon_lat, indices=link, out=geometry)
+    miles = line_miles(geometry)
+    if "miles" in fields:
+        stated = pd.to_numeric(fields["miles"], errors="coerce").to_numpy(float, na_value=np.nan)
+        miles = np.where(np.isfinite(stated) & (stated > 0), stated, miles)
+    return Graph(tail, head, miles, miles, _from_tail_to_head(geometry, tail, head))
+
+
+def _from_tail_to_head(lines: Shapes, tail: Integers, head: Integers) -> Shapes:
+    """Reverse lines that are drawn backwards. A node is where most of its links have an end."""
+    first, last = (shapely.get_coordinates(shapely.get_point(lines, end)) for end in (0, -1))
+    node, end = np.r_[tail, head, tail, head], np.r_[first, last, last, first].round(5)
+    _, claim, count = np.unique(
+        np.column_stack([node, end]), axis=0, return_inverse=True, return_counts=True
+    )
+    as_drawn, reversed_ = count[claim.ravel()].reshape(2, 2, -1).sum(axis=1)
+    return np.where(reversed_ > as_drawn, shapely.reverse(lines), lines)
+
+
+def _codes(column: "pd.Series[str]") -> "pd.Series[str]":
+    return column.astype("str").fillna("").str.strip().str.upper()
