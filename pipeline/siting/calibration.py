@@ -1,0 +1,64 @@
+"""The intermodal share of a lane, and the weight that makes today's share match a target."""
+
+import math
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.siting.arrays import Floats
+from pipeline.siting.instance import Instance, Scenarios
+from pipeline.siting.options import Options
+
+LOG_WEIGHT_LIMIT = 460.0  # so that a weight times a mantissa is still a float
+
+
+def intermodal_share(log_weight: Floats, nest: float, intermodal_weight: float) -> Floats:
+    """Return the part of each lane's freight that goes by rail, given its routes' total weight."""
+    log_odds = math.log(intermodal_weight) + nest * log_weight
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-log_odds))
+
+
+def choose_weight(
+    instance: Instance, scenarios: Scenarios, log_weight: Floats, options: Options
+) -> float:
+    """Return the intermodal weight that the options state, or the one that calibration finds."""
+    if options.calibrate is None:
+        return float(options.intermodal_weight or 1.0)
+    expected = np.einsum("ls,s->l", scenarios.containers, scenarios.probability)
+    if not expected.any():
+        raise InputError("The lanes carry no containers to calibrate on. Remove calibrate.")
+    observed = isinstance(options.calibrate, str)
+    target = _observed_share(instance, expected) if observed else float(options.calibrate)
+    served = np.isfinite(log_weight)
+    part, log_weight = expected[served] / expected.sum(), log_weight[served]
+
+    def share(log_intermodal_weight: float) -> float:
+        lanes = intermodal_share(log_weight, options.nest, math.exp(log_intermodal_weight))
+        return float((part * lanes).sum())
+
+    low, high = -LOG_WEIGHT_LIMIT, LOG_WEIGHT_LIMIT
+    least, most = share(low), share(high)
+    if not least < target < most - 1e-12:
+        raise InputError(
+            f"calibrate asks for {'the observed' if observed else 'an'} intermodal share of "
+            f"{target:.4g}, but the reachable range is above {round(least, 4):g} and below "
+            f"{round(most, 4):g}: {part.sum():.1%} of containers have a route between existing "
+            "terminals. Give a share in that range, or raise the drayage limit."
+        )
+    while high - low > 1e-10:
+        middle = (low + high) / 2
+        low, high = (middle, high) if share(middle) < target else (low, middle)
+    return math.exp((low + high) / 2)
+
+
+def _observed_share(instance: Instance, expected: Floats) -> float:
+    if "observed_share" in instance.lanes:
+        observed = instance.lanes["observed_share"].to_numpy(np.float64, na_value=np.nan)
+        known = ~np.isnan(observed)
+        if expected[known].any():
+            return float(np.average(observed[known], weights=expected[known]))
+    raise InputError(
+        "calibrate is 'observed', but no lane with freight has an observed_share. "
+        "Add that column to lanes, or give a share such as 0.21."
+    )
