@@ -14,6 +14,9 @@ _BECAME = {
     "51780": "51083",  # South Boston city
 }
 
+# These stood beside the county that took them in, so a table that lists both has no overlap.
+MERGED = frozenset({"30113", "51515", "51560", "51780"})
+
 # Residents at the 2020 census of each county's part of the area.
 _RESIDENTS = {
     "02231": {"02105": 2_365, "02230": 1_240, "02282": 662},  # Skagway-Yakutat-Angoon

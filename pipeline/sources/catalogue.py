@@ -1,0 +1,91 @@
+"""The public sources that can be named in a study, and where each is kept once downloaded."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Literal
+from urllib.parse import unquote, urlsplit
+
+from pipeline.errors import InputError, nearest
+from pipeline.locations import cache_folder
+
+Kind = Literal["file", "arcgis"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file at an address, or a layer of an ArcGIS service that is read page by page."""
+
+    name: str
+    url: str
+    filename: str
+    kind: Kind = "file"
+    sha256: str | None = None
+
+    @property
+    def path(self) -> Path:
+        """The place of the download in the cache, whether or not it is there yet."""
+        return cache_folder() / hashlib.sha256(self.url.encode()).hexdigest()[:16] / self.filename
+
+
+_FAF5 = "https://faf.ornl.gov/faf5/Data/Download_Files"
+_FAF6 = "https://faf.ornl.gov/faf6/data"
+_BTS = "https://services.arcgis.com/xOi1kZaI0eWDREZv/arcgis/rest/services"
+_FILES = {
+    "faf5": f"{_FAF5}/FAF5.7.1.zip",
+    "faf5-state": f"{_FAF5}/FAF5.7.1_State.zip",
+    "faf5-hilo": f"{_FAF5}/FAF5.7.1_HiLoForecasts.zip",
+    "faf5-state-hilo": f"{_FAF5}/FAF5.7.1_State_HiLoForecasts.zip",
+    "faf6": f"{_FAF6}/Download_Files/ZIP/FAF6.0.zip",
+    "faf6-state": f"{_FAF6}/Download_Files/ZIP/FAF6.0_State.zip",
+    "faf5-zones": "https://faf.ornl.gov/faf5/data/2017_CFS_Metro_Areas_with_FAF.zip",
+    "faf6-zones": f"{_FAF6}/FAF6.zip",
+    "faf5-metadata": "https://faf.ornl.gov/faf5/data/FAF5_metadata.xlsx",
+}
+_LAYERS = {
+    "narn": "NTAD_North_American_Rail_Network_Lines",
+    "bts-terminals": "NTAD_Intermodal_Freight_Facilities_Rail_TOFC_COFC",
+}
+
+SOURCES = {name: Source(name, url, url.rpartition("/")[2]) for name, url in _FILES.items()} | {
+    name: Source(name, f"{_BTS}/{layer}/FeatureServer/0", f"{name}.geojson", "arcgis")
+    for name, layer in _LAYERS.items()
+}
+
+
+def find_source(name_or_url: str, *, url: str | None = None, sha256: str | None = None) -> Source:
+    """Return a named source or the one at an address. `url` gives a name another address."""
+    if sha256 is not None:
+        sha256 = sha256.strip().lower().removeprefix("sha256:")
+        if not re.fullmatch(r"[0-9a-f]{64}", sha256):
+            raise InputError(f"{sha256!r} is not a SHA-256 checksum, which has 64 hex digits.")
+    known = SOURCES.get(name_or_url.strip().lower())
+    if known is None and "://" not in name_or_url:
+        raise InputError(
+            f"No source is called {name_or_url!r}. {nearest(name_or_url, SOURCES)} "
+            "An http or https address also works."
+        )
+    url = (url or (known.url if known else name_or_url)).strip()
+    path = _path_of(url)
+    # The name comes from outside, so it may hold nothing that a file system reads as a path.
+    filename = re.sub(r"[^\w.-]+", "_", path.name).strip("._")[-100:]
+    kind: Kind = "file"
+    if re.search(r"/(Feature|Map)Server/\d+$", str(path), re.IGNORECASE):
+        kind = "arcgis"
+        filename = f"{known.name if known else 'layer'}.geojson"
+    elif known and not path.suffix:
+        kind, filename = known.kind, known.filename
+    filename = filename or "download"
+    return Source(known.name if known else filename, url, filename, kind, sha256)
+
+
+def _path_of(url: str) -> PurePosixPath:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not url.isprintable():
+        raise InputError(f"{url!r} is not an http or https address. Correct it, or name a file.")
+    return PurePosixPath(unquote(parts.path))

@@ -1,0 +1,62 @@
+"""FAF's codes for modes, trade types and commodities, and the names that its exports use."""
+
+MODES = {
+    "1": "Truck",
+    "2": "Rail",
+    "3": "Water",
+    "4": "Air (include truck-air)",
+    "5": "Multiple modes & mail",
+    "6": "Pipeline",
+    "7": "Other and unknown",
+    "8": "No domestic mode",
+    "11": "Truck and air",  # Only in BTS's county estimates.
+}
+
+TRADE_TYPES = {"1": "Domestic", "2": "Import", "3": "Export"}
+
+# Standard Classification of Transported Goods (SCTG), two digits.
+COMMODITIES = {
+    "01": "Live animals/fish",
+    "02": "Cereal grains",
+    "03": "Other ag prods.",
+    "04": "Animal feed",
+    "05": "Meat/seafood",
+    "06": "Milled grain prods.",
+    "07": "Other foodstuffs",
+    "08": "Alcoholic beverages",
+    "09": "Tobacco prods.",
+    "10": "Building stone",
+    "11": "Natural sands",
+    "12": "Gravel",
+    "13": "Nonmetallic minerals",
+    "14": "Metallic ores",
+    "15": "Coal",
+    "16": "Crude petroleum",
+    "17": "Gasoline",
+    "18": "Fuel oils",
+    "19": "Natural gas and other fossil products",
+    "20": "Basic chemicals",
+    "21": "Pharmaceuticals",
+    "22": "Fertilizers",
+    "23": "Chemical prods.",
+    "24": "Plastics/rubber",
+    "25": "Logs",
+    "26": "Wood prods.",
+    "27": "Newsprint/paper",
+    "28": "Paper articles",
+    "29": "Printed prods.",
+    "30": "Textiles/leather",
+    "31": "Nonmetal min. prods.",
+    "32": "Base metals",
+    "33": "Articles-base metal",
+    "34": "Machinery",
+    "35": "Electronics",
+    "36": "Motorized vehicles",
+    "37": "Transport equip.",
+    "38": "Precision instruments",
+    "39": "Furniture",
+    "40": "Misc. mfg. prods.",
+    "41": "Waste/scrap",
+    "43": "Mixed freight",
+    "99": "Unknown",
+}

@@ -1,0 +1,58 @@
+"""Which files an input consists of, and how large they may be."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipeline.errors import InputError, nearest
+
+GB = 10**9
+MAX_FILE_BYTES = 8 * GB
+MAX_UNZIPPED_BYTES = 16 * GB
+# Workbooks and GIS layers cannot be streamed.
+MAX_IN_MEMORY_BYTES = 2 * GB
+
+_SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".tab": (".dat", ".map", ".id")}
+
+
+def companions(path: Path) -> list[Path]:
+    """Return every file whose bytes are read along with `path`, which comes first."""
+    if path.suffix.lower() == ".gdb" and path.is_dir():
+        return sorted(file for file in path.iterdir() if file.is_file() and file.suffix != ".lock")
+    found = [path]
+    for suffix in _SIDECARS.get(path.suffix.lower(), ()):
+        spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+        found += [file for file in spellings if file.is_file()][:1]
+    return found
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that is missing, unreadable, empty or too large."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file inside it.")
+    if not path.is_file():
+        beside = [file.name for file in path.parent.glob("*") if file.is_file()]
+        hint = nearest(path.name, sorted(beside)) if beside else "Check the path."
+        raise InputError(f"{path} does not exist. {hint}")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read. Check its permissions.")
+    if not (size := path.stat().st_size):
+        raise InputError(f"{path} is empty. Save or download it again.")
+    check_size(str(path), size, MAX_FILE_BYTES, "a file")
+
+
+def check_size(label: str, size: int, limit: int, kind: str) -> None:
+    """Refuse `size` bytes if they pass the limit for this kind of input."""
+    if size > limit:
+        raise InputError(
+            f"{label} holds at least {size / GB:,.1f} GB, and the limit for {kind} is "
+            f"{limit / GB:g} GB. Split it, or keep only the rows and columns that you need."
+        )
+
+
+def check_listed_once(paths: Sequence[Path]) -> None:
+    """Refuse a list that names one file twice, by whatever path."""
+    resolved = [path.resolve() for path in paths]
+    for index, path in enumerate(paths):
+        if resolved[index] in resolved[:index]:
+            raise InputError(f"{path} is listed twice, which would count it twice. List it once.")
