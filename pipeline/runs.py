@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,7 +15,9 @@ from filelock import FileLock, Timeout
 
 from pipeline.errors import InputError
 from pipeline.ledger import Row, ledger_csv, ledger_rows
+from pipeline.progress import advance
 from pipeline.sources.catalogue import Source
+from pipeline.sources.downloads import fetch
 from pipeline.stages.context import Job, Mapper
 from pipeline.stages.table import NOTES, upstream
 from pipeline.store import atomic, history
@@ -26,6 +29,9 @@ from pipeline.study import Study
 from pipeline.study_inputs import FILE_KEYS, Input
 
 log = logging.getLogger(__name__)
+
+# A command takes the lock and then calls a flow, which takes it too because it can be run alone.
+_held: ContextVar[frozenset[Path]] = ContextVar("folders_held", default=frozenset())
 
 
 @dataclass(frozen=True)
@@ -72,21 +78,20 @@ class Run:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Wait for sole use of the folder. The system frees the lock of a run that is killed."""
-        try:
-            (self.out / STATE).mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"Cannot write in {self.out}: {error.strerror}. Choose another folder with --out."
-            ) from None
-        lock = FileLock(self.out / STATE / "lock", thread_local=False)
+        if self.out in _held.get():
+            yield
+            return
+        lock = FileLock(state_folder(self.out) / "lock", thread_local=False)
         try:
             lock.acquire(blocking=False)
         except Timeout:
             log.warning("Another run is using %s. Waiting for it to finish.", self.out)
             lock.acquire()
+        token = _held.set(_held.get() | {self.out})
         try:
             yield
         finally:
+            _held.reset(token)
             lock.release()
 
     def plan(
@@ -135,7 +140,9 @@ class Run:
         """Run one stage unless it is fresh. Its files appear only once all are written."""
         stage, status = self.store.stages[name], self.store.own_status(name)
         if status.state == "fresh" and not force:
+            log.info("%-12s   fresh", name)
             return Outcome(name, ran=False)
+        advance(stage.summary, 0)
         started = time.perf_counter()
         # Taken first: if an input changes while it is being read, the result counts as stale.
         recipe = self.store.recipe(stage)
@@ -155,6 +162,8 @@ class Run:
         seconds = time.perf_counter() - started
         finished = datetime.now(UTC).isoformat(timespec="seconds")
         write_record(self.out, name, Record(recipe, outputs, finished, round(seconds, 3)))
+        why = f" ({status.reason})" if status.state == "stale" else ""
+        log.info("%-12s %5.1f s  %s%s", name, seconds, stage.summary, why)
         return Outcome(name, True, status.reason or "it was forced", seconds)
 
     def finish(self, outcomes: Sequence[Outcome] = ()) -> Summary:
@@ -215,11 +224,19 @@ class Run:
                 )
 
 
-def run_plan(run: Run, plan: Plan) -> list[Outcome]:
+def state_folder(out: Path) -> Path:
+    """Return the hidden folder for an output folder's records and locks, creating both."""
+    try:
+        (out / STATE).mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"Cannot write in {out}: {error.strerror}. Choose another folder with --out."
+        ) from None
+    return out / STATE
+
+
+def run_plan(run: Run, plan: Plan, cluster: Mapper | None = None) -> list[Outcome]:
     """Fetch what is not cached, then visit the stages in this process."""
     for source in run.sources(plan):
-        if not source.path.is_file():
-            from pipeline.sources.downloads import fetch
-
-            fetch(source, refresh=False)
-    return [run.execute(name, name in plan.forced) for name in plan.stages]
+        fetch(source, refresh=False)
+    return [run.execute(name, name in plan.forced, cluster) for name in plan.stages]

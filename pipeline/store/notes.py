@@ -52,3 +52,8 @@ def collecting_warnings() -> Iterator[list[str]]:
         yield heard
     finally:
         _heard.reset(token)
+
+
+def is_collecting() -> bool:
+    """Tell whether a warning logged now will be kept in a stage's notes."""
+    return _heard.get() is not None

@@ -1,0 +1,58 @@
+"""The one way that a command fails: a message and an exit status, with no traceback."""
+
+import errno
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from flows.cli.terminal import DEBUG, remark, reporting
+from flows.errors import ServiceError
+from pipeline.errors import DownloadError, InputError
+
+BAD_INPUT = 2
+FAILED = 1
+
+
+def handled(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's progress and warnings, and turn what it raises into an exit status."""
+
+    @functools.wraps(command)
+    def wrapper(*args: Any, **kwargs: Any) -> None:
+        try:
+            with reporting():
+                command(*args, **kwargs)
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get(DEBUG):
+                raise
+            remark(explain(error))
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+
+    return wrapper
+
+
+def explain(error: BaseException) -> str:
+    """Put a failure in one message."""
+    if isinstance(error, KeyboardInterrupt):
+        return "Stopped. Finished work is kept."
+    if isinstance(error, InputError | DownloadError | ServiceError):
+        return f"Error: {error}"
+    if _is_full_disk(error):
+        return "Error: The disk is full. Earlier results are intact: free some space and run again."
+    if isinstance(error, MemoryError):
+        return "Error: Out of memory. Earlier results are intact."
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"Error: {error.filename}: {error.strerror}."
+    detail = " ".join(str(error).split()).rstrip(".")
+    return f"Error: Unexpected {type(error).__name__}: {detail}. Set {DEBUG}=1 for the traceback."
+
+
+def _is_full_disk(error: BaseException) -> bool:
+    # GDAL and SQLite give the system's words but not its number.
+    words = ("No space left on device", "disk is full")
+    numbers = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return getattr(error, "errno", None) in numbers or any(word in str(error) for word in words)

@@ -1,0 +1,111 @@
+"""The commands that work on a study: run, status, init and fetch."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows import outcome
+from flows.cli.options import AsJson, NoPrefect, Out, Overrides, StudyFile
+from flows.cli.terminal import remark, say, without_stage_lines
+from flows.cluster import cluster_for, require_runner
+from flows.server import prefect_server
+from pipeline.examples import NAMES, copy_example
+from pipeline.runs import Run, Summary, run_plan
+from pipeline.sources import downloads
+from pipeline.sources.catalogue import find_source
+from pipeline.study_file import load_study
+
+
+def run(
+    study: StudyFile = None,
+    out: Out = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="STAGE", help="Run one stage on stored inputs.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="STAGE", help="Run a stage and what follows.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="STAGE", help="Run a stage and what it depends on.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Run fresh stages too.")] = False,
+    overrides: Overrides = None,
+    no_prefect: NoPrefect = False,
+) -> None:
+    """Run the stages that are stale, and print the answer."""
+    this = Run(load_study(study, overrides or ()), out)
+    require_runner(this.study.execution)
+    with this.locked():
+        plan = this.plan(only, start, until, force)
+        if not this.has_work(plan):
+            with without_stage_lines():
+                summary = this.finish(run_plan(this, plan))
+        elif no_prefect:
+            with cluster_for(this.study.execution) as cluster:
+                summary = this.finish(run_plan(this, plan, cluster))
+        else:
+            with prefect_server(this.out):
+                from flows.study import run_study
+
+                summary = run_study(this.study.path, this.out, overrides, only, start, until, force)
+    remark("" if any(one.ran for one in summary.outcomes) else "Nothing was stale.\n")
+    _print_summary(this, summary)
+
+
+def status(
+    study: StudyFile = None, out: Out = None, overrides: Overrides = None, as_json: AsJson = False
+) -> None:
+    """Say which stages are stale, and why."""
+    found = Run(load_study(study, overrides or ()), out).store.status()
+    if as_json:
+        say(json.dumps({name: one.state for name, one in found.items()}, indent=2))
+    else:
+        lines = (f"{name:12}  {one.state:7}  {one.reason}" for name, one in found.items())
+        say("\n".join(line.rstrip() for line in lines))
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the study.")],
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"Which to copy: {', '.join(NAMES)}."),
+    ] = None,
+) -> None:
+    """Write a study to start from."""
+    path = copy_example(folder, example)
+    say(f"Wrote {path}. Edit it, then run:\n  intermodal run {shlex.quote(str(path))}")
+
+
+def fetch(
+    study: StudyFile = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Option("--source", metavar="NAME", help="Fetch this source instead. Repeatable."),
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Download a study's sources, or newer versions of them."""
+    this = Run(load_study(study, overrides or ()))
+    pins = {name: pinned.model_dump() for name, pinned in this.study.downloads.items()}
+    sources = [find_source(name, **pins.get(name, {})) for name in names or ()] or this.sources()
+    if not sources:
+        say(f"{this.study.path.name} reads only local and bundled files. Nothing to fetch.")
+    for source in sources:
+        fetched = downloads.fetch(source, refresh=True)
+        say(f"{source.name}: {fetched.status}, {fetched.path}")
+
+
+def _print_summary(this: Run, summary: Summary) -> None:
+    say(
+        outcome.result_text(this.study, summary),
+        outcome.ledger_text(summary.ledger) if summary.ledger else "",
+        outcome.warnings_text(summary),
+        f"Report: {_near(summary.report)}" if summary.report else f"Outputs: {_near(this.out)}",
+    )
+
+
+def _near(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

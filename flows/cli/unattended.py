@@ -1,0 +1,82 @@
+"""The command that keeps a study up to date: serve."""
+
+import zoneinfo
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from filelock import FileLock, Timeout
+
+from flows.cli.options import Out, Overrides, StudyFile
+from flows.cli.terminal import remark, say
+from flows.cluster import require_runner
+from flows.server import prefect_home, prefect_server
+from pipeline.errors import InputError, nearest
+from pipeline.runs import Run, state_folder
+from pipeline.study_file import load_study
+
+
+def serve(
+    study: StudyFile = None,
+    out: Out = None,
+    cron: Annotated[
+        str | None, typer.Option(metavar="EXPR", help="Run at these times, as in '0 6 * * 1'.")
+    ] = None,
+    interval: Annotated[
+        float | None, typer.Option(metavar="S", min=1, help="Run every so many seconds.")
+    ] = None,
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="The zone of --cron, as in America/Chicago.")
+    ] = "UTC",
+    watch: Annotated[bool, typer.Option("--watch", help="Run when an input changes.")] = False,
+    poll: Annotated[
+        float, typer.Option(metavar="S", min=1, help="How often --watch checks remote sources.")
+    ] = 3600,
+    overrides: Overrides = None,
+) -> None:
+    """Keep a study up to date, on a schedule or on changes."""
+    if cron is not None and interval is not None:
+        raise InputError("Give --cron or --interval, not both.")
+    if timezone != "UTC" and timezone not in (zones := zoneinfo.available_timezones()):
+        raise InputError(f"There is no time zone {timezone!r}. {nearest(timezone, sorted(zones))}")
+    run = Run(load_study(study, overrides or ()), out)
+    require_runner(run.study.execution)
+    run.plan()
+    with _sole_service(run.out), prefect_home(run.out):
+        from flows import serving
+
+        schedule = serving.schedule_of(cron, interval, timezone)
+        with prefect_server(run.out, scheduling=True) as server:
+            service = serving.Service(run, overrides or (), schedule)
+            times = [
+                *([f"at '{cron}' ({timezone})"] if cron else []),
+                *([f"every {interval:g} s"] if interval else []),
+                *(["when an input changes"] if watch else []),
+                "on request",
+            ]
+            name = serving.deployment_name(run)
+            say(
+                f"Serving {run.study.path.name} into {run.out}. Stop with Ctrl-C.\n"
+                f"Runs:        {', '.join(times)}\n"
+                f"Deployments: intermodal/{name} and intermodal-<stage>/{name}\n"
+                f"Prefect UI:  {server.ui_url}"
+            )
+            service.serve(watch, poll)
+    remark("Stopped.")
+
+
+@contextmanager
+def _sole_service(out: Path) -> Iterator[None]:
+    lock = FileLock(state_folder(out) / "serve.lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"Another `intermodal serve` is using {out}. Stop it, or choose another with --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

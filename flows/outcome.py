@@ -1,0 +1,56 @@
+"""How a run ended, as plain text for the terminal and for Prefect's UI."""
+
+import textwrap
+
+from pipeline.ledger import Row
+from pipeline.report.summary import ILLUSTRATIVE, describe, recommendation
+from pipeline.runs import Summary
+from pipeline.study import Study
+
+_WIDTH = 96
+
+
+def headline(study: Study, summary: Summary) -> str:
+    """Say in a line what ran, and what the answer is."""
+    ran = [outcome.stage for outcome in summary.outcomes if outcome.ran]
+    if not ran:
+        return "Nothing was stale."
+    work = f"Ran {', '.join(ran)}."
+    if summary.result is None:
+        return work
+    caveat = " The flows are illustrative." if study.demand.illustrative else ""
+    return f"{work} {recommendation(summary.result)}{caveat}"
+
+
+def result_text(study: Study, summary: Summary) -> str:
+    """Give the result and what changed since the last, or only the title if there is none."""
+    illustrative = study.demand.illustrative
+    if summary.result is None:
+        return f"{study.name}\n{ILLUSTRATIVE}" if illustrative else study.name
+    text = describe(summary.result, title=study.name, illustrative=illustrative)
+    if summary.changes is None:
+        return text
+    if not summary.changes:
+        return f"{text}\n\nThe result is the same as the last."
+    return f"{text}\n\n{_list('Changed since the last result', summary.changes)}"
+
+
+def ledger_text(rows: list[Row]) -> str:
+    """Lay out where the tons went."""
+    cells = [(row.stage, row.item, f"{row.tons:,.0f}") for row in rows]
+    cells.insert(0, ("Stage", "Where the tons went", "Tons"))
+    stage, item, tons = (max(map(len, column)) for column in zip(*cells, strict=True))
+    cells.insert(1, ("-" * stage, "-" * item, "-" * tons))
+    return "\n".join(f"{a:{stage}}  {b:{item}}  {c:>{tons}}" for a, b, c in cells)
+
+
+def warnings_text(summary: Summary) -> str:
+    """List the stages' warnings, or give nothing if there are none."""
+    return _list("Warnings", summary.warnings) if summary.warnings else ""
+
+
+def _list(heading: str, items: list[str]) -> str:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, "- ", "  ", break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join([f"{heading}:", *map(wrapper.fill, items)])

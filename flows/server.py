@@ -1,0 +1,220 @@
+"""Provide a Prefect server: the user's own, or a local one that lasts as long as it is needed.
+
+A local server keeps its database in the output folder. Each command starts its own on that
+database, so that none depends on another staying up, and the UI of `serve` shows every run.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from pathlib import Path
+
+from filelock import FileLock
+
+from flows import server_process
+from flows.errors import ServiceError
+from pipeline.locations import cache_folder
+from pipeline.progress import advance
+from pipeline.runs import state_folder
+
+log = logging.getLogger(__name__)
+
+_ALWAYS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
+}
+_FOR_ONE_RUN = {
+    "PREFECT__SERVER_EPHEMERAL": "1",  # No UI, and none of the services that schedule.
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+}
+_FOR_SCHEDULES = {
+    "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "2",
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+}
+_FLUSH_SECONDS = 30
+_STOP_SECONDS = 40
+
+
+@dataclass(frozen=True)
+class Server:
+    """Where a Prefect server's API and UI are."""
+
+    api_url: str
+    ui_url: str
+
+
+@contextmanager
+def prefect_server(out: Path, scheduling: bool = False) -> Iterator[Server]:
+    """Point Prefect at a server inside the block. A local one has a UI only if `scheduling`.
+
+    Import the flows inside the block, so that Prefect makes no folder in the user's home.
+    """
+    with prefect_home(out) as home:
+        if home is None:
+            yield _configured_server()
+            return
+        with _local_server(home, scheduling) as server, _pointing_at(server, home):
+            try:
+                yield server
+            finally:
+                flush_records()
+
+
+@contextmanager
+def prefect_home(out: Path) -> Iterator[Path | None]:
+    """Keep Prefect's files with the outputs. Yield None if the user has configured a server."""
+    if _is_configured():
+        yield None
+        return
+    home = state_folder(out.absolute()) / "prefect"
+    if not home.is_dir():
+        home.unlink(missing_ok=True)
+        home.mkdir(exist_ok=True)
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    with _environment(
+        PREFECT_HOME=str(home), no_proxy=",".join(filter(None, [direct, "127.0.0.1"]))
+    ):
+        yield home
+
+
+def flush_records() -> None:
+    """Send the task states and logs that this process still holds, and hang up."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=_FLUSH_SECONDS)
+    EventsWorker.drain_all(timeout=_FLUSH_SECONDS)
+
+
+def _is_configured() -> bool:
+    # Importing Prefect takes seconds, which are better spent while the server starts. So it is
+    # asked only if one of the places that it takes settings from exists.
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    project = Path("pyproject.toml")
+    if not (
+        "prefect" in sys.modules
+        or {"PREFECT_API_URL", "PREFECT_PROFILES_PATH"} & set(os.environ)
+        or any(map(Path.is_file, (home / "profiles.toml", Path(".env"), Path("prefect.toml"))))
+        or (project.is_file() and b"tool.prefect" in project.read_bytes())
+    ):
+        return False
+    from prefect.settings import get_current_settings
+
+    return bool(get_current_settings().api.url)
+
+
+def _configured_server() -> Server:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    api_url = str(settings.api.url)
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except Exception as error:
+        raise ServiceError(
+            f"Cannot use the Prefect server at {api_url}: {str(error).rstrip('.')}. Start it, "
+            "or unset PREFECT_API_URL (in the environment or your profile) to use a local one."
+        ) from error
+    return Server(api_url, settings.ui_url or api_url.removesuffix("/api"))
+
+
+@contextmanager
+def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
+    advance("Start a local Prefect server", 0)
+    blank = cache_folder().absolute() / "prefect" / f"blank-{metadata.version('prefect')}.db"
+    with ExitStack() as stack:
+        # Only one server at a time may create or migrate the database.
+        with FileLock(home / "lock"):
+            address = stack.enter_context(_process(home, scheduling, blank))
+            if not address:
+                _set_database_aside(home, blank)
+                address = stack.enter_context(_process(home, scheduling, blank))
+        if not address:
+            lines = (home / "server.log").read_text(errors="replace").splitlines() or ["no reason"]
+            raise ServiceError(
+                f"The local Prefect server did not start ({lines[-1].strip()}). "
+                f"See {home / 'server.log'}, or run with --no-prefect."
+            )
+        yield Server(f"{address}/api", address)
+
+
+@contextmanager
+def _process(home: Path, scheduling: bool, blank: Path) -> Iterator[str]:
+    """Start a server, and yield its address, or nothing if it failed."""
+    # The user's Prefect settings are left out: they may name another server's database.
+    environment = {key: text for key, text in os.environ.items() if not key.startswith("PREFECT_")}
+    environment |= _ALWAYS | (_FOR_SCHEDULES if scheduling else _FOR_ONE_RUN)
+    environment["PREFECT_HOME"] = str(home)
+    environment["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(cache_folder().absolute() / "prefect")
+    with (home / "server.log").open("ab") as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-P", server_process.__file__, str(blank)],
+            cwd=home,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+            start_new_session=True,  # It must outlive a Ctrl-C, to record how the run ended.
+        )
+    assert process.stdout is not None
+    try:
+        import_module("prefect.main")  # On another core, while the server starts.
+        yield process.stdout.readline().strip()
+    finally:
+        with suppress(subprocess.TimeoutExpired):
+            process.communicate(timeout=_STOP_SECONDS)  # It closes the server's standard input.
+        process.kill()
+        process.wait()
+
+
+def _set_database_aside(home: Path, blank: Path) -> None:
+    """Give up the record of earlier runs, which no result depends on."""
+    log.warning("Prefect's record of earlier runs in %s is unusable. Starting a new one.", home)
+    for part in ("", "-wal", "-shm"):
+        with suppress(FileNotFoundError):
+            (home / f"{server_process.DATABASE}{part}").replace(home / f"damaged.db{part}")
+    with suppress(OSError):
+        blank.unlink()
+
+
+@contextmanager
+def _pointing_at(server: Server, home: Path) -> Iterator[None]:
+    from prefect.settings import temporary_settings
+
+    with temporary_settings(
+        {
+            "api.url": server.api_url,
+            "ui_url": server.ui_url,
+            "home": home,
+            "results.local_storage_path": home / "storage",
+        }
+    ):
+        yield
+
+
+@contextmanager
+def _environment(**values: str) -> Iterator[None]:
+    earlier = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in earlier.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value

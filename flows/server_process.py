@@ -1,0 +1,110 @@
+"""The local Prefect server's own process, which `flows.server` starts in the server's home.
+
+It prints its address once it is ready, and stops when its standard input closes. The system
+closes that pipe however the parent ends, so not even SIGKILL leaves a server behind.
+"""
+
+import gc
+import os
+import socket
+import sqlite3
+import sys
+import threading
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import uvicorn
+
+DATABASE = Path("prefect.db")
+_BACKLOG_SECONDS = 20
+_SHUTDOWN_SECONDS = 10
+
+
+def main(blank: Path) -> None:
+    """Serve on a free loopback port.
+
+    Migrating a new database takes longer than the rest of start-up, so an empty one is kept at
+    `blank` for the next new home.
+    """
+    servers: list[uvicorn.Server] = []
+    threading.Thread(target=_follow_parent, args=(servers,), daemon=True).start()
+    listener = socket.create_server(("127.0.0.1", 0))
+    address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    os.environ["PREFECT_SERVER_UI_API_URL"] = f"{address}/api"
+    # Prefect's default lets any web page that the user has open call the API.
+    os.environ["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = address
+    os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{DATABASE}"
+
+    is_new = not DATABASE.exists()
+    if is_new and blank.is_file():
+        _try_to_copy(blank, DATABASE)
+    _check_database()
+
+    gc.disable()  # Start-up makes many objects and little garbage.
+    from prefect.server.api.server import create_app
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            if self.started:
+                if is_new and not blank.exists():
+                    _try_to_copy(DATABASE, blank)
+                gc.freeze()
+                gc.enable()
+                servers.append(self)
+                print(address, flush=True)
+
+    config = uvicorn.Config(create_app(), lifespan="on", log_level="warning", access_log=False)
+    Server(config).run([listener])
+    # The database is closed, and taking the interpreter apart would take another second.
+    os._exit(0)
+
+
+def _check_database() -> None:
+    with closing(sqlite3.connect(DATABASE, timeout=60)) as database:
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict)
+
+
+def _try_to_copy(source: Path, target: Path) -> None:
+    """Copy a database whole or not at all. It only saves time, so a failure is no error."""
+    partial = target.with_suffix(f".{os.getpid()}.partial")
+    with suppress(OSError, sqlite3.Error):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(partial)) as new:
+                old.backup(new)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _follow_parent(servers: list[uvicorn.Server]) -> None:
+    try:
+        while os.read(0, 1):
+            pass
+        for server in servers:
+            _await_backlog()
+            server.should_exit = True
+            time.sleep(_SHUTDOWN_SECONDS)
+    finally:
+        os._exit(1)
+
+
+def _await_backlog() -> None:
+    """Let the server record the task states that it has been sent.
+
+    They arrive as events and are written from a queue. Prefect's own temporary server is stopped
+    with that queue still full, which loses the states and prints a traceback for each write that
+    it cancels.
+    """
+    from prefect.server.utilities.messaging.memory import METRICS
+
+    events, deadline = METRICS["events"], time.monotonic() + _BACKLOG_SECONDS
+    while events["consumed"] < events["published"] and time.monotonic() < deadline:
+        time.sleep(0.02)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

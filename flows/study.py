@@ -1,0 +1,183 @@
+"""The Prefect flows: `run_study` for the whole pipeline, and one for each stage alone.
+
+from flows.study import STAGE_FLOWS, run_study
+
+summary = run_study("study.toml", overrides=["solver.q=2"])
+STAGE_FLOWS["report"]("study.toml", force=True)
+"""
+
+import inspect
+import logging
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, cast
+
+from prefect import Flow, Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.runtime import deployment
+from prefect.states import Completed
+
+from flows.artifacts import forward_logs, publish_summary
+from flows.cluster import Cluster, cluster_for
+from flows.outcome import headline
+from flows.progress_log import ProgressLog
+from flows.runners import TaskCluster
+from flows.server import prefect_server
+from flows.watching import await_complete, local_files
+from pipeline.errors import DownloadError
+from pipeline.progress import listening
+from pipeline.runs import Outcome, Plan, Run, Summary
+from pipeline.sources.catalogue import Source
+from pipeline.sources.downloads import fetch
+from pipeline.stages.table import STAGES, Stage
+from pipeline.study_file import load_study
+
+P = ParamSpec("P")
+
+log = logging.getLogger(__name__)
+
+
+class StudyFlow(Flow[P, Summary]):
+    """A flow that, when called from Python with no server configured, brings a local one.
+
+    Prefect's own stand-in would live in the user's home and print tracebacks as it stops.
+    """
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        own = {key: kwargs[key] for key in kwargs.keys() - {"return_state", "wait_for"}}
+        given = inspect.signature(self.fn).bind(*args, **own).arguments
+        run = _open(given.get("study"), given.get("out"), given.get("overrides"))
+        with prefect_server(run.out):
+            return super().__call__(*args, **kwargs)
+
+
+def _study_flow(name: str, description: str) -> Callable[[Callable[P, Summary]], Flow[P, Summary]]:
+    return lambda function: StudyFlow(
+        function, name=name, description=description, persist_result=False, retries=0
+    )
+
+
+@_study_flow("intermodal", "Run every stale stage of a siting study")
+def run_study(
+    study: Path | None = None,
+    out: Path | None = None,
+    overrides: list[str] | None = None,
+    only: str | None = None,
+    start: str | None = None,
+    until: str | None = None,
+    force: bool = False,
+    refresh: bool = False,
+) -> Summary:
+    """Do what `intermodal run` does. `start` is `--from`; `refresh` checks for new downloads."""
+    return _perform(
+        study, out, overrides, refresh, only=only, start=start, until=until, force=force
+    )
+
+
+def _stage_flow(stage: Stage) -> Flow[..., Summary]:
+    name = stage.name
+
+    def run_stage(
+        study: Path | None = None,
+        out: Path | None = None,
+        overrides: list[str] | None = None,
+        force: bool = False,
+        refresh: bool = False,
+    ) -> Summary:
+        return _perform(study, out, overrides, refresh, only=name, force=force)
+
+    run_stage.__name__ = run_stage.__qualname__ = f"run_{name}"
+    return _study_flow(f"intermodal-{name}", stage.summary)(run_stage)
+
+
+STAGE_FLOWS = {name: _stage_flow(stage) for name, stage in STAGES.items()}
+
+# A deployment finds its flow by name, as in flows.study.run_ingest.
+globals().update({flow.fn.__name__: flow for flow in STAGE_FLOWS.values()})
+
+
+def visit(run: Run, plan: Plan, refresh: bool = False) -> Summary:
+    """Fetch and run a plan's stages as tasks of the running flow, which holds the run's lock."""
+    forward_logs()
+    for source in run.sources(plan):
+        _fetch(source, refresh)
+    states: dict[str, State[Any]] = {}
+    outcomes = []
+    with cluster_for(run.study.execution, TaskCluster) as cluster:
+        for name in plan.stages:
+            stage = run.store.stages[name]
+            named = _execute.with_options(name=name, task_run_name=name, description=stage.summary)
+            before = [states[need] for need in stage.needs if need in states]
+            states[name] = named(
+                run, name, name in plan.forced, cluster, wait_for=before, return_state=True
+            )
+            outcomes.append(states[name].result())
+    summary = run.finish(outcomes)
+    publish_summary(run.study, summary)
+    return summary
+
+
+def _open(study: Path | str | None, out: Path | str | None, overrides: list[str] | None) -> Run:
+    return Run(load_study(study, overrides or ()), Path(out) if out else None)
+
+
+def _perform(
+    study: Path | None, out: Path | None, overrides: list[str] | None, refresh: bool, **choice: Any
+) -> Summary:
+    def work() -> Summary:
+        run = _open(study, out, overrides)
+        with run.locked():
+            summary = visit(run, run.plan(**choice), refresh)
+        # Prefect hands the caller this state's data, and shows its message beside the run.
+        return cast(Summary, Completed(data=summary, message=headline(run.study, summary)))
+
+    if deployment.id is None:
+        return work()
+    # Nobody is at the keyboard to see that a copy has finished, or to stop what is left over.
+    forward_logs()
+    _end_with_parent()
+    await_complete(local_files(_open(study, out, overrides)))
+    with listening(ProgressLog()):
+        return work()
+
+
+def _end_with_parent() -> None:
+    """Stop when `serve` is killed, instead of holding the folder with no server to report to."""
+    if parent := multiprocessing.parent_process():
+
+        def follow() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=follow, daemon=True).start()
+
+
+def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    return isinstance(state.data, DownloadError)
+
+
+@task(
+    name="fetch",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=2,
+    retry_delay_seconds=[2, 10],
+    retry_condition_fn=_may_pass,
+)
+def _fetch(source: Source, refresh: bool) -> Path:
+    fetched = fetch(source, refresh=refresh)
+    log.info("%s: %s", source.name, fetched.status)
+    return fetched.path
+
+
+# Freshness is the store's business, so Prefect's cache is off.
+@task(cache_policy=NO_CACHE, persist_result=False, retries=0)
+def _execute(run: Run, name: str, force: bool, cluster: Cluster | None) -> State[Outcome]:
+    outcome = run.execute(name, force, cluster)
+    if outcome.ran:
+        return Completed(data=outcome, message=f"Ran because {outcome.reason}.")
+    return Completed(data=outcome, name="Skipped", message="Its outputs are fresh.")

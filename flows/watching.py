@@ -1,0 +1,99 @@
+"""Notice when a study's files change, and when a file has finished arriving."""
+
+import logging
+import os
+import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from pipeline.errors import DownloadError, InputError
+from pipeline.runs import Run
+from pipeline.sources.downloads import fetch
+from pipeline.sources.files import companions
+from pipeline.study_file import load_study
+
+log = logging.getLogger(__name__)
+
+QUIET_SECONDS = 3.0
+
+Stamps = dict[Path, tuple[int, ...] | None]
+
+
+def local_files(run: Run) -> list[Path]:
+    """Return the study file and every file that it reads, with downloads in their cached place."""
+    return [run.study.path, *(path for found in run.inputs() for path in companions(found.path))]
+
+
+def await_complete(paths: Collection[Path], quiet_seconds: float = QUIET_SECONDS) -> None:
+    """Return once no file has changed for a while, and none is open for writing."""
+    said = False
+    while True:
+        before = _stamps(paths)
+        newest = max((stamp[-1] for stamp in before.values() if stamp), default=0)
+        time.sleep(min(max(quiet_seconds - (time.time() - newest / 1e9), 0), quiet_seconds))
+        busy = _being_written(paths)
+        if not busy and _stamps(paths) == before:
+            return
+        if busy and not said:
+            log.info("Waiting for %s, which is still being written.", busy[0])
+            said = True
+        time.sleep(0.2)
+
+
+class Watcher:
+    """The files of a study, which is read again whenever one of them changes."""
+
+    def __init__(self, run: Run, overrides: Sequence[str] = ()) -> None:
+        self._run, self._overrides = run, overrides
+        self._seen: Stamps | None = None
+
+    def has_changed(self) -> bool:
+        """Tell whether anything changed since the last call, waiting for a change to finish.
+
+        The first call says yes, because files may have changed while nobody watched.
+        """
+        if _stamps(local_files(self._run)) == self._seen:
+            return False
+        await_complete(local_files(self._run))
+        study = _stamps([self._run.study.path])
+        # A study that no longer loads keeps its old files, and its run reports the fault.
+        with suppress(InputError):
+            edited = Run(load_study(self._run.study.path, self._overrides), self._run.out)
+            await_complete(local_files(edited))
+            self._run = edited
+        self._seen = _stamps(local_files(self._run)) | study
+        return True
+
+    def poll_sources(self) -> None:
+        """Ask for newer versions of the downloads. One that arrives is a changed file."""
+        for source in self._run.sources():
+            try:
+                fetch(source, refresh=True)
+            except (DownloadError, InputError) as error:
+                log.warning("%s", error)
+
+
+def _stamps(paths: Collection[Path]) -> Stamps:
+    stamps: Stamps = dict.fromkeys(paths)
+    for path in paths:
+        with suppress(OSError):
+            stat = path.stat()
+            stamps[path] = (stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
+    return stamps
+
+
+def _being_written(paths: Collection[Path]) -> list[Path]:
+    """Find files that a stalled copy holds open. Only Linux shows that, and only for this user."""
+    wanted = {str(path.resolve()): path for path in paths}
+    return [wanted[name] for name in _open_only_for_writing() if name in wanted]
+
+
+def _open_only_for_writing() -> Iterator[str]:
+    # A spreadsheet or a GIS keeps a finished file open to read and write, so that does not count.
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            for descriptor in os.scandir(process / "fd"):
+                with suppress(OSError):
+                    if descriptor.stat(follow_symlinks=False).st_mode & 0o600 == 0o200:
+                        yield str(Path(descriptor).readlink())
