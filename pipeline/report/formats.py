@@ -24,6 +24,11 @@ def dollars(value: float | None) -> str:
     return _with_dollar_sign(count(value))
 
 
+def cents(value: float) -> str:
+    """Write a price: $71.25."""
+    return _with_dollar_sign(f"{value:,.2f}") if math.isfinite(value) else MISSING
+
+
 def rounded(value: float) -> str:
     """Write three significant figures for a sentence: 1.27 million, 50,700."""
     value = float(f"{value:.3g}")

@@ -54,20 +54,26 @@ _DRAWING = threading.RLock()
 
 
 @contextmanager
-def chart(height_inches: float = 3.2, width_inches: float = WIDTH_INCHES) -> Iterator[Axes]:
-    """Give empty axes in the house style. Draw and save inside the block."""
+def chart(
+    height_inches: float = 3.2, width_inches: float = WIDTH_INCHES, *, laid_out: bool = True
+) -> Iterator[Axes]:
+    """Give empty axes in the house style. Draw and save inside the block.
+
+    With `laid_out`, the axes shrink to make room for their labels and legend.
+    """
     with _DRAWING, mpl.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
-        yield Figure((width_inches, height_inches), layout="constrained").add_subplot()
+        layout: Any = "constrained" if laid_out else None
+        yield Figure((width_inches, height_inches), layout=layout).add_subplot()
 
 
 def as_svg(axes: Axes) -> str:
     """Return a chart for the page, which supplies its title."""
     figure, text = _figure(axes), io.StringIO()
     figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-    figure.set_layout_engine("none")  # Laying out costs as much as drawing, so do it once.
+    figure.set_layout_engine(None)  # Laying out costs as much as drawing, so do it once.
     return text.getvalue().replace("'DejaVu Sans'", _PAGE_FONT)
 
 

@@ -1,0 +1,202 @@
+"""What a study assumes and whose data it uses, in a reader's words."""
+
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from urllib.parse import urlsplit
+
+from pipeline.network.loading import BUNDLED_ROAD_DETOUR
+from pipeline.report.contents import Credit
+from pipeline.report.formats import count, dollars, listed, percent
+from pipeline.report.summary import CRITERIA, Result
+from pipeline.sources.faf_codes import MODES, TRADE_TYPES
+from pipeline.study import Study
+
+_OSM = "© OpenStreetMap contributors"
+_PRESETS = {
+    "paper": "those that Fotuhi and Huynh leave out",
+    "not-containerisable": "those that do not travel in containers",
+}
+
+
+def assumptions(study: Study, result: Result, access_miles: float) -> list[tuple[str, str]]:
+    """Describe the settings. `access_miles` is the furthest that a new site is from a network."""
+    demand, region, kept = study.demand, study.region, study.eligibility
+    year = f"{demand.year}, " if demand.year else ""
+    partners = listed(region.partner_states) if region.partner_states else "any state"
+    excluded = kept.exclude_commodities
+    left_out = _PRESETS[excluded] if isinstance(excluded, str) else f"SCTG {listed(excluded)}"
+    payloads = study.containers.payload_lb_by_commodity.items()
+    subjects = {
+        "Forecast": [
+            f"{year}{demand.forecast} forecast".capitalize(),
+            demand.interpolate and "Years between published ones are interpolated",
+        ],
+        "Region": [
+            f"Freight between {listed(region.states)} and {partners}, "
+            f"with the far end by {region.outside}"
+            if region.states
+            else "The whole nation, by county"
+        ],
+        "Eligible freight": [
+            kept.trade_types and f"Trade: {_named(kept.trade_types, TRADE_TYPES)}",
+            kept.modes and f"Modes: {_named(kept.modes, MODES)}",
+            f"All commodities but {left_out}" if excluded else "All commodities",
+            f"Lanes of more than {kept.min_miles:,g} road miles and {kept.min_tons:,g} tons",
+        ],
+        "Containers": [
+            f"{count(study.containers.payload_lb)} lb in each 40-foot container",
+            *(f"SCTG {code}: {count(pounds)} lb" for code, pounds in payloads),
+        ],
+        "Distances": _distances(study, access_miles),
+        "Terminals": _terminals(study),
+        "Route choice": _choice(study, result),
+        "Profit": [
+            "Revenue on lifts at the new terminals, less their fixed and capacity costs",
+            "The change in margin at the company's existing terminals is included"
+            if study.model.objective == "network"
+            else "Freight taken from the company's existing terminals counts as gain",
+        ],
+        "Random demand": _random(study),
+        "Decision": _decision(study, result),
+    }
+    texts = {name: [f"{one}." for one in sentences if one] for name, sentences in subjects.items()}
+    return [(name, " ".join(sentences)) for name, sentences in texts.items() if sentences]
+
+
+def credits(study: Study) -> list[Credit]:
+    """List the data that the study really uses."""
+    counties, network, terminals = study.counties, study.network, study.terminals
+    flows = _files(study.demand.path or [study.demand.source or ""])
+    faf = "the Freight Analysis Framework (Bureau of Transportation Statistics and FHWA)"
+    if study.demand.illustrative:
+        freight = f"{flows}: illustrative flows, generated and not observed."
+    elif study.demand.source:
+        freight = f"{flows}, downloaded from {faf}." if flows.startswith("faf") else f"{flows}."
+    else:
+        freight = f"{flows}, read in the format of {faf}."
+    own = [counties.population, counties.zones, *(rule.path for rule in counties.weights)]
+    supplied = f" Weights and zones: {_files([one for one in own if one])}." if any(own) else ""
+    census = "Boundaries" if counties.population else "Boundaries and population"
+    return [
+        Credit("Freight", freight),
+        Credit(
+            "Counties",
+            f"{census}: US Census Bureau. The bundled county centres draw on GeoNames "
+            f"(CC BY 4.0).{supplied}",
+            "Boundaries: US Census Bureau",
+        ),
+        _network("Roads", network.road),
+        *([_network("Drayage roads", network.drayage_road)] if network.drayage_road else []),
+        _network("Rail", network.rail),
+        Credit("Terminals", _terminal_sources(terminals.path, terminals.source)),
+        Credit(
+            "Method",
+            "Fotuhi and Huynh (2015), Intermodal network expansion in a competitive environment "
+            "with uncertain demands, doi:10.5267/j.ijiec.2014.10.002.",
+        ),
+    ]
+
+
+def _distances(study: Study, access_miles: float) -> list[object]:
+    network = study.network
+    detour = network.road_detour or (BUNDLED_ROAD_DETOUR if network.road == "bundled" else 1)
+    return [
+        "Shortest paths by road and by rail, plus the miles from each point to the network "
+        f"(at most {access_miles:.1f} at a chosen site)",
+        detour != 1 and f"Road paths are multiplied by {detour:g} for detours",
+        network.rail_railroad and f"Trains keep to lines that {network.rail_railroad} may use",
+    ]
+
+
+def _terminals(study: Study) -> list[object]:
+    terminals = study.terminals
+    return [
+        terminals.railroad and f"The company is {terminals.railroad}",
+        terminals.generate and "Candidates are generated at busy counties near a rail line",
+        terminals.min_spacing_miles
+        and f"Candidates within {terminals.min_spacing_miles:,g} road miles of one of the "
+        "company's terminals are screened out",
+        terminals.closed and f"Closed: {listed(terminals.closed)}",
+    ]
+
+
+def _choice(study: Study, result: Result) -> list[object]:
+    model = study.model
+    limit, target, weight = model.max_drayage_miles, model.calibrate, result["intermodal_weight"]
+    if target is None:
+        calibration = "The model is not calibrated, and may put far more on rail than really goes"
+    else:
+        share = "the observed share" if isinstance(target, str) else percent(target)
+        calibration = f"The model is calibrated so that today's intermodal share is {share}"
+    if isinstance(model.interline, str):
+        interline = f"Moves between railroads are {model.interline}"
+    else:
+        interline = f"A move between railroads counts as {model.interline:,g} miles longer"
+    cost = model.cost
+    return [
+        f"Freight divides among routes by their {'cost' if cost else 'miles'}, with "
+        f"{model.decay} decay and alpha {model.alpha:g}",
+        cost
+        and f"A mile costs ${cost.truck_rate:g} by truck, ${cost.drayage_rate:g} in drayage and "
+        f"${cost.rail_rate:g} by rail, at {cost.truck_mph:g}, {cost.drayage_mph:g} and "
+        f"{cost.rail_mph:g} mph; each terminal adds ${cost.lift_charge:g} and "
+        f"{cost.dwell_hours:g} hours; an hour is worth ${cost.value_of_time:g}",
+        "Drayage has no limit" if limit is None else f"Drayage is at most {limit:,g} miles",
+        interline,
+        (weight != 1 or model.nest != 1)
+        and f"The intermodal weight is {weight:.3g} and the nest is {model.nest:g}",
+        calibration,
+    ]
+
+
+def _random(study: Study) -> list[object]:
+    random = study.monte_carlo
+    return [
+        (random.draws or random.test_draws)
+        and f"{random.draws:,} scenarios and {random.test_draws:,} test draws of lognormal growth "
+        f"(sigma {random.sigma:g}, correlated over {random.correlation_miles:,g} miles, "
+        f"seed {random.seed})"
+    ]
+
+
+def _decision(study: Study, result: Result) -> list[object]:
+    solver, criterion = study.solver, result["criterion"]
+    aim = "the most profit" if criterion == "profit" else f"the least {CRITERIA[criterion]}"
+    size = solver.max_q or len(result["selected"])
+    return [
+        f"Open {'at most ' if solver.max_q else ''}{size} site{'s' if size > 1 else ''}, for {aim}",
+        criterion == "cvar-regret" and f"The tail is the worst {percent(1 - solver.cvar_level)}",
+        solver.must_open and f"Must open: {listed(solver.must_open)}",
+        solver.must_not_open and f"Must not open: {listed(solver.must_not_open)}",
+        solver.budget is not None and f"Fixed costs are at most {dollars(solver.budget)} a year",
+        f"Searched by {result['method']}",
+    ]
+
+
+def _network(subject: str, source: str) -> Credit:
+    name = _files([source])
+    if subject == "Rail" and source in ("bundled", "narn"):
+        text = "North American Rail Network, US Department of Transportation."
+        return Credit(subject, text, "Rail: USDOT")
+    if source in ("bundled", "osm"):
+        return Credit(subject, f"{_OSM}, under the Open Database Licence (ODbL).", _OSM)
+    if any(mark in name.lower() for mark in (".osm", ".pbf", ".graphml")):
+        return Credit(subject, f"{name}; OpenStreetMap data is {_OSM} (ODbL).", _OSM)
+    return Credit(subject, f"{name}.")
+
+
+def _terminal_sources(paths: Sequence[str], source: str | None) -> str:
+    layer = "the Bureau of Transportation Statistics layer of rail TOFC/COFC facilities"
+    is_bts = source in ("bts", "bts-terminals")
+    names = [_files([path]) for path in (*paths, *([source] if source and not is_bts else []))]
+    return f"From {listed([*names, *([layer] if is_bts else [])])}."
+
+
+def _files(paths: Sequence[str]) -> str:
+    """Name files without their folders or queries, which a report's readers should not see."""
+    bare = (urlsplit(path).path if "://" in path else path.replace("\\", "/") for path in paths)
+    return listed(PurePosixPath(path).name for path in bare)
+
+
+def _named(codes: Sequence[int], names: dict[str, str]) -> str:
+    return ", ".join(names.get(str(code), str(code)).lower() for code in codes)

@@ -1,0 +1,60 @@
+"""Write the page and everything beside it: figures, CSV tables and a GeoPackage."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.report.charts import charts_of
+from pipeline.report.contents import Contents
+from pipeline.report.map_image import SIZE_INCHES, draw_map
+from pipeline.report.page import render_page
+from pipeline.report.scene import compose
+from pipeline.report.spreadsheet import write_csv
+from pipeline.report.style import as_svg, chart, save_png
+from pipeline.report.summary import ILLUSTRATIVE
+
+
+def write_report(contents: Contents, folder: Path) -> None:
+    """Write a whole report into a folder that exists."""
+    figures, illustrative = folder / "figures", contents.illustrative
+    figures.mkdir(exist_ok=True)
+    charts, drawings = charts_of(contents.findings), {}
+    for name, one in charts.items():
+        with chart(one.height_inches) as axes:
+            one.draw(axes)
+            drawings[name] = as_svg(axes)
+            save_png(axes, figures / f"{name}.png", one.title, illustrative=illustrative)
+    scene = compose(contents.geography)
+    with chart(*SIZE_INCHES, laid_out=False) as axes:
+        draw_map(axes, scene)
+        title, credit = contents.title, contents.map_credit
+        save_png(axes, figures / "map.png", title, illustrative=illustrative, note=credit)
+    page = render_page(contents, scene, charts, drawings)
+    (folder / "report.html").write_text(page, encoding="utf-8", newline="\n")
+    _write_tables(contents, folder)
+    _write_layers(contents, folder / "map.gpkg")
+
+
+def _write_tables(contents: Contents, folder: Path) -> None:
+    tables = contents.findings.tables() | {
+        "terminals": pd.DataFrame(contents.geography.terminals.drop(columns="geometry")),
+        "ledger": contents.ledger,
+        "assumptions": pd.DataFrame(contents.assumptions, columns=["subject", "assumption"]),
+    }
+    for name, table in tables.items():
+        # Fewer digits than a float holds, so that 0.3 is not written as 0.30000000000000004.
+        write_csv(table.round(6).assign(**_flag(contents)), folder / f"{name}.csv")
+
+
+def _write_layers(contents: Contents, path: Path) -> None:
+    about = f"{ILLUSTRATIVE} " * contents.illustrative + contents.map_credit
+    for name, layer in vars(contents.geography).items():
+        flag = {} if name in ("states", "networks") else _flag(contents)
+        layer.assign(**flag).to_file(
+            path, layer=name, promote_to_multi=name != "terminals", DESCRIPTION=about
+        )
+
+
+def _flag(contents: Contents) -> dict[str, bool]:
+    """A column, unlike a note above the header, stays with the rows wherever they are pasted."""
+    return {"illustrative": True} if contents.illustrative else {}

@@ -1,0 +1,78 @@
+"""Give shapes to the places, catchments, lanes and terminals that the findings name."""
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from pipeline.report.contents import Findings, Geography
+
+CRS = "EPSG:4326"
+
+# Every county within the drayage limit sends a terminal something, so an outline of them all
+# would only draw that limit. The outline holds this much of the terminal's lifts instead.
+CORE_SHARE = 0.8
+
+
+def locate(
+    findings: Findings,
+    *,
+    counties: gpd.GeoDataFrame,
+    points: pd.DataFrame,
+    terminals: pd.DataFrame,
+    networks: gpd.GeoDataFrame,
+) -> Geography:
+    """Build the map's layers. `counties` has each county's shape, state and place."""
+    places = _dissolve(counties, "place").merge(points[["place", "name", "in_region"]])
+    places = places.merge(findings.places[["place", "containers"]], how="left")
+    places["containers"] = places["containers"].fillna(0.0)
+    places = places[places["in_region"] | (places["containers"] > 0)].reset_index(drop=True)
+    return Geography(
+        states=_dissolve(counties, "state"),
+        places=places,
+        catchments=_dissolve(places.merge(core_places(findings.catchments), on="place"), "site"),
+        networks=networks.to_crs(CRS),
+        lanes=_lanes(findings.largest_lanes, points.set_index("place")),
+        terminals=_terminals(terminals, findings.sites),
+    )
+
+
+def core_places(catchments: pd.DataFrame) -> pd.DataFrame:
+    """Keep the places that rely most on each site, until they hold `CORE_SHARE` of its lifts."""
+    ranked = catchments.sort_values("share", ascending=False, kind="stable")
+    lifts = ranked.groupby("site")["lifts"]
+    held_before = lifts.cumsum() - ranked["lifts"]
+    return ranked.loc[held_before < CORE_SHARE * lifts.transform("sum"), ["site", "place"]]
+
+
+def _dissolve(areas: gpd.GeoDataFrame, key: str) -> gpd.GeoDataFrame:
+    """Join neighbours. The counties share their edges exactly, which makes this quick."""
+    shapes = areas.geometry.to_numpy()
+    groups = areas.groupby(key).indices
+    joined = [
+        shapely.coverage_union_all(shapes[rows]) if len(rows) > 1 else shapes[rows[0]]
+        for rows in groups.values()
+    ]
+    return gpd.GeoDataFrame({key: pd.Series(list(groups), dtype="str")}, geometry=joined, crs=CRS)
+
+
+def _lanes(lanes: pd.DataFrame, points: pd.DataFrame) -> gpd.GeoDataFrame:
+    ends = lanes[["origin", "destination"]].to_numpy().ravel()
+    lines = shapely.linestrings(points.loc[ends, ["lon", "lat"]].to_numpy().reshape(-1, 2, 2))
+    return gpd.GeoDataFrame(lanes, geometry=lines, crs=CRS)
+
+
+def _terminals(terminals: pd.DataFrame, sites: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Add `kind`, which picks a terminal's symbol, and the capacity to build."""
+    capacity = terminals["terminal"].map(sites.set_index("site")["capacity_containers"])
+    kind = (
+        terminals["role"]
+        .astype("str")
+        .mask(terminals["status"] != "open", "left out")
+        .mask(terminals["status"] == "screened", "screened")
+        .mask(capacity.notna(), "chosen")
+    )
+    return gpd.GeoDataFrame(
+        terminals.assign(kind=kind, new_capacity_containers=capacity),
+        geometry=gpd.points_from_xy(terminals["lon"], terminals["lat"]),
+        crs=CRS,
+    )

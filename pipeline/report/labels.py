@@ -1,0 +1,59 @@
+"""Place map labels so that none covers another label or a terminal, at any zoom.
+
+Labels and symbols keep their size in pixels while the map zooms, so each pair stops colliding
+beyond some scale. A label takes the side where that happens soonest, and shows from then on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Generous for 12-pixel text, because the reader's font is not known.
+CHARACTER_PX = 7.6
+LINE_PX = 15.0
+SYMBOL_PX = 12.0
+_GAP_PX = 10.0
+
+
+@dataclass(frozen=True)
+class Label:
+    """Text centred `dx`, `dy` pixels from its terminal, shown from `scale` pixels a map unit."""
+
+    text: str
+    dx: float
+    dy: float
+    scale: float
+
+
+def place_labels(texts: list[str], xy: NDArray[np.float64], always: int = 0) -> list[Label]:
+    """Place labels in order of importance. The first `always` give way only to each other."""
+    n = len(texts)
+    anchors = np.vstack([xy, xy])
+    offsets, halves = np.zeros((2 * n, 2)), np.full((2 * n, 2), SYMBOL_PX / 2)
+    labels = []
+    for index, text in enumerate(texts):
+        half = np.array([len(text) * CHARACTER_PX, LINE_PX]) / 2
+        sides = np.array([[1, 0], [-1, 0], [0, -1], [0, 1]]) * (half + _GAP_PX)
+        apart = anchors[: n + index] - xy[index]
+        scales = _clear_from(apart, offsets[: n + index], halves[: n + index] + half, sides)
+        side = int(scales.max(axis=1).argmin())
+        scale = scales[side, n if index < always else 0 :].max(initial=0.0)
+        offsets[n + index], halves[n + index] = sides[side], half
+        labels.append(Label(text, float(sides[side, 0]), float(sides[side, 1]), float(scale)))
+    return labels
+
+
+def _clear_from(
+    apart: NDArray[np.float64],
+    offsets: NDArray[np.float64],
+    reach: NDArray[np.float64],
+    sides: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """Return, for each side and obstacle, the largest scale at which the two boxes overlap."""
+    gap = offsets[None] - sides[:, None]
+    # On each axis they overlap while |gap + scale * apart| < reach: an interval of scales.
+    apart = np.where(apart == 0, 1e-9, apart)
+    ends = np.stack([(-reach - gap) / apart, (reach - gap) / apart])
+    start, stop = ends.min(axis=0).max(axis=2), ends.max(axis=0).min(axis=2)
+    return np.where(start < stop, np.maximum(stop, 0.0), 0.0)

@@ -1,0 +1,108 @@
+"""The map's opening view as a still image, for slides."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from pipeline.report.scene import ASPECT, COLOURS, SYMBOLS, Scene, Symbol, outline_of
+
+MAP_WIDTH_INCHES = 8.0
+_LEGEND_INCHES = 2.2
+SIZE_INCHES = (MAP_WIDTH_INCHES / ASPECT, MAP_WIDTH_INCHES + _LEGEND_INCHES)
+
+_PX_PER_INCH = 96
+_POINTS_PER_PX = 0.75
+
+
+def draw_map(axes: Axes, scene: Scene) -> None:
+    """Draw the region on axes of `SIZE_INCHES`, with the legend beside it."""
+    x, y, width, height = scene.home
+    span = max(width, height * ASPECT)
+    left, top = x + (width - span) / 2, y + (height - span / ASPECT) / 2
+    view = shapely.box(left, top, left + span, top + span / ASPECT)
+    axes.set_position((0, 0, MAP_WIDTH_INCHES / SIZE_INCHES[1], 1))
+    axes.set(xlim=(left, left + span), ylim=(top + span / ASPECT, top), xticks=[], yticks=[])
+    axes.set_facecolor(COLOURS["water"])
+    axes.spines[:].set_visible(False)
+
+    def draw(paths: list[Path], fill: Any, edge: str, points: float) -> None:
+        layer = PathCollection(paths, facecolors=fill, edgecolors=edge, linewidths=points)
+        axes.add_collection(layer, autolim=False)
+
+    def in_view(shapes: Any) -> list[Path]:
+        return [_path(shapes[shapely.intersects(view, shapes)])]
+
+    shapely.prepare(view)
+    draw(in_view(scene.states), COLOURS["land"], "none", 0)
+    for fill, places in scene.places.groupby("fill"):
+        draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3)
+    draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.5)
+    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.5)
+    draw(in_view(scene.states), "none", COLOURS["border"], 0.8)
+    draw(in_view(scene.catchments["outline"].to_numpy()), "none", COLOURS["catchment"], 1.5)
+    _draw_terminals(axes, scene, view, MAP_WIDTH_INCHES * _PX_PER_INCH / span)
+    _draw_legend(axes, scene)
+
+
+def _draw_terminals(axes: Axes, scene: Scene, view: Any, scale: float) -> None:
+    terminals = scene.terminals
+    terminals = terminals[shapely.contains_xy(view, terminals["x"], terminals["y"])]
+    for kind, symbol in reversed(SYMBOLS.items()):
+        group = terminals[terminals["kind"] == kind]
+        axes.plot(group["x"], group["y"], **_marker(symbol))
+    for x, y, kind, label in terminals[["x", "y", "kind", "label"]].to_numpy():
+        if label.scale <= scale:
+            axes.text(
+                x + label.dx / scale,
+                y + label.dy / scale,
+                label.text,
+                size=8.5,
+                weight="bold" if kind == "chosen" else "normal",
+                ha="center",
+                va="center",
+                clip_on=True,
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            )
+
+
+def _draw_legend(axes: Axes, scene: Scene) -> None:
+    kinds = set(scene.terminals["kind"])
+    entries: list[Artist] = [
+        *(Line2D([], [], label=s.label, **_marker(s)) for k, s in SYMBOLS.items() if k in kinds),
+        Patch(label="Core catchment", facecolor="none", edgecolor=COLOURS["catchment"]),
+        Line2D([], [], label="Rail", color=COLOURS["rail"], linewidth=1),
+        Line2D([], [], label="Road", color=COLOURS["road"], linewidth=1),
+        Patch(label="\nContainers a year", visible=False),
+        *(
+            Patch(label=text, facecolor=colour, edgecolor=COLOURS["border"], linewidth=0.3)
+            for colour, text in scene.demand_legend
+        ),
+    ]
+    axes.legend(handles=entries, loc="upper left", bbox_to_anchor=(1.01, 1), labelspacing=0.7)
+
+
+def _marker(symbol: Symbol) -> dict[str, Any]:
+    corners = outline_of(symbol) * [1, -1]
+    return {
+        "linestyle": "none",
+        "marker": Path(np.vstack([corners, corners[:1]]), closed=True),
+        "markersize": 2 * np.abs(corners).max() * _POINTS_PER_PX,
+        "markerfacecolor": symbol.fill,
+        "markeredgecolor": symbol.edge,
+    }
+
+
+def _path(shapes: Any) -> Path:
+    parts = shapely.get_parts(shapes)
+    # Matplotlib tells a hole from its polygon by the direction in which the ring runs.
+    rings = shapely.get_rings(shapely.orient_polygons(parts))
+    points, line = shapely.get_coordinates(rings if len(rings) else parts, return_index=True)
+    return Path(points, np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO))

@@ -1,0 +1,94 @@
+"""What the page's map needs from a scene: SVG paths, tooltips and catchment shading."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from pipeline.report.formats import count, dollars, percent, teu
+from pipeline.report.scene import SHARE_RAMP, SYMBOLS, UNITS_PER_MILE, Scene, Symbol, outline_of
+
+# Smaller shares would be written as 0.0%, and there can be one for every county and site.
+_LEAST_SHARE = 0.0005
+
+
+def svg_path(shapes: Any) -> str:
+    """Write polygons or lines as one path, in relative whole units, which keeps the page small."""
+    parts = shapely.get_parts(shapes)
+    rings = shapely.get_rings(parts)
+    points, line = shapely.get_coordinates(rings if len(rings) else parts, return_index=True)
+    points = np.rint(points).astype(np.int64)
+    starts = np.flatnonzero(np.diff(line, prepend=-1))
+    steps = np.diff(points, axis=0, prepend=0)
+    steps[starts] = points[starts]
+    numbers = list(map(str, steps.ravel().tolist()))
+    return "".join(
+        f"M{numbers[a]} {numbers[a + 1]}l{' '.join(numbers[a + 2 : b])}"
+        for a, b in pairwise([*(2 * starts).tolist(), len(numbers)])
+    ).replace(" -", "-")
+
+
+def svg_points(symbol: Symbol) -> str:
+    """Write a symbol's corners for a polygon element."""
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in outline_of(symbol))
+
+
+def map_data(scene: Scene, catchments: pd.DataFrame) -> dict[str, Any]:
+    """Return what the page's script reads. Places and terminals go by position in the scene."""
+    position = pd.Series(range(len(scene.places)), index=scene.places["place"])
+    shown = catchments[catchments["share"] >= _LEAST_SHARE]
+    shown = shown.assign(position=shown["place"].map(position)).dropna(subset="position")
+    limits = _share_limits(shown["share"].to_numpy())
+    shown = shown.assign(shade=np.digitize(shown["share"], limits[1:-1]))
+    return {
+        "home": scene.home,
+        "whole": scene.whole,
+        "unitsPerMile": UNITS_PER_MILE,
+        "places": [
+            [name, f"{count(containers)} containers a year, in and out"]
+            for name, containers in scene.places[["name", "containers"]].to_numpy()
+        ],
+        "terminals": [_about(terminal) for terminal in scene.terminals.to_dict("records")],
+        "shades": [
+            [colour, f"{100 * low:g}% to {100 * high:g}%"]
+            for colour, (low, high) in zip(SHARE_RAMP, pairwise(limits), strict=True)
+        ],
+        "catchments": [
+            _catchment(site, shown[shown["site"] == site]) for site in scene.catchments["site"]
+        ],
+    }
+
+
+def _catchment(site: str, rows: pd.DataFrame) -> dict[str, Any]:
+    columns = rows[["position", "shade", "share"]].to_numpy()
+    return {
+        "site": site,
+        "places": {int(at): [int(shade), percent(share)] for at, shade, share in columns},
+    }
+
+
+def _share_limits(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Split zero to the largest share, rounded up, into equal steps."""
+    largest = shares.max(initial=0.0)
+    top = next((top for top in (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75) if top >= largest), 1.0)
+    return np.linspace(0, top, len(SHARE_RAMP) + 1)
+
+
+def _about(terminal: dict[Any, Any]) -> list[str]:
+    """Return a terminal's tooltip: its name, then a line for each thing known about it."""
+    known = {key: value for key, value in terminal.items() if pd.notna(value) and value != ""}
+    kind = SYMBOLS[known["kind"]].label if known["kind"] != "left out" else known["status"]
+    lines = [known["terminal"], ", ".join(filter(None, [kind.capitalize(), known.get("railroad")]))]
+    if (capacity := known.get("new_capacity_containers")) is not None:
+        lines.append(f"Capacity {count(capacity)} containers ({teu(capacity)} TEU)")
+    if known["role"] == "candidate":
+        if "fixed_cost" in known:
+            lines.append(f"Fixed cost {dollars(known['fixed_cost'])} a year")
+        if "nearest_own" in known and np.isfinite(known.get("own_miles", np.inf)):
+            lines.append(f"{count(known['own_miles'])} road miles from {known['nearest_own']}")
+    elif np.isfinite(known.get("capacity", np.inf)):
+        lines.append(f"Capacity {count(known['capacity'])} containers")
+    return lines
