@@ -27,13 +27,18 @@ def by_place(
     network, catchments = instance.network, []
     for column, site in enumerate(plan.sites):
         miles = network.drayage_miles[:, :, network.terminals.names.index(site)]
-        outbound = miles[0, network.lane_places[0]] <= miles[1, network.lane_places[1]]
-        nearer = np.where(outbound, origin, destination)
+        outbound, inbound = (miles[end, network.lane_places[end]] for end in (0, 1))
+        nearer = np.where(outbound <= inbound, origin, destination)
+        drayage_miles = np.full(len(names), np.inf)
+        np.minimum.at(drayage_miles, nearer, np.minimum(outbound, inbound))
         lifts = np.bincount(nearer, containers * plan.lane_lifts[:, column], len(names))
-        catchments.append(places.assign(site=site, lifts=lifts)[lifts > 0])
+        catchments.append(
+            places.assign(site=site, drayage_miles=drayage_miles, lifts=lifts)[lifts > 0]
+        )
     served = pd.concat(catchments, ignore_index=True)
     served["share"] = served["lifts"] / served["containers"]
-    return places[places["containers"] > 0], served[["site", "place", "name", "lifts", "share"]]
+    columns = ["site", "place", "name", "drayage_miles", "lifts", "share"]
+    return places[places["containers"] > 0], served[columns]
 
 
 def largest_lanes(plan: Plan, lanes: pd.DataFrame, names: pd.Series) -> pd.DataFrame:

@@ -85,7 +85,7 @@ def _is_proven(scenario: Result) -> bool:
 def _robust(
     criterion: str, plan: Plan, best_profit: Floats, proven: bool, chosen: bool = False
 ) -> dict[str, Any]:
-    name = "Most profit" if criterion == "profit" else f"Least {CRITERIA[criterion]}"
+    name = "Most profit" if criterion == "profit" else f"Lowest {CRITERIA[criterion]}"
     measures = _measures(plan, plan.capacity, plan.profit, np.zeros(1), best_profit)
     return {"plan": name, **measures, "status": _status(proven), "chosen": chosen}
 

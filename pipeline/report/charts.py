@@ -34,13 +34,18 @@ def charts_of(findings: Findings) -> dict[str, Chart]:
     scenarios = len(findings.scenarios)
     tall = max(1.8, 1.1 + 0.25 * scenarios) if scenarios <= MOST_NAMED else 3.4
     rivals = min(findings.regrets["rank"].max(), 1 + _MOST_RIVALS) if len(findings.regrets) else 0
+    bands = len(findings.distance_bands)
     every = {
-        "regrets": ("Regret by scenario", tall + 0.15 * rivals, _regrets),
+        "regrets": ("Regret by scenario", tall + 0.25 * rivals, _regrets),
         "sizes": ("Profit against the number of new terminals", 3.0, _sizes),
         "shares": ("Market shares before and after", 1.7, _shares),
         "capacity_use": ("Capacity use by scenario", tall, _capacity_use),
         "fresh_draws": ("Profit on fresh draws of demand", 2.8, _fresh_draws),
-        "distance_bands": ("Intermodal share today, by distance", 3.0, _distance_bands),
+        "distance_bands": (
+            "Intermodal share today, by distance",
+            1.4 + 0.4 * bands,
+            _distance_bands,
+        ),
     }
     tables = findings.tables()
     return {
@@ -85,10 +90,11 @@ def _by_scenario(
             ranked = np.sort(series.to_numpy())[::-1]
             handles += axes.plot(rows + 1, ranked, color=colour, zorder=3 - index / 10)
         elif len(values) == 1:
-            axes.barh(rows, series, height=0.6, color=colour)
+            axes.barh(rows, series, height=0.6, color=SERIES[0])
         else:
-            face = "none" if index else colour
-            handles += axes.plot(series, rows, _MARKERS[index], color=colour, mfc=face, ms=7)
+            # Each series has a line of its own within the row, so that near ties stay visible.
+            lines = rows + 0.54 * (index / (len(values) - 1) - 0.5)
+            handles += axes.plot(series, lines, _MARKERS[index], color=colour, markersize=5)
     scale = axes.xaxis if named else axes.yaxis
     scale.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     scale.set_major_formatter(lambda value, _: written(value))
@@ -100,7 +106,8 @@ def _by_scenario(
     if named:
         axes.set_yticks(rows, [shortened(name, 24) for name in scenarios])
         axes.set(xlim=limits, ylim=(len(rows) - 0.5, -0.5))
-        axes.yaxis.grid(visible=len(values) > 1, linestyle=":")
+        if len(values) > 1:
+            axes.barh(rows[::2], np.ptp(limits), 1, limits[0], color="#f4f6f8", zorder=0)
     else:
         axes.set(xlabel="Scenarios, from highest to lowest", ylim=limits)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -119,7 +126,7 @@ def _sizes(sizes: pd.DataFrame, axes: Axes) -> None:
     axes.axhline(0, color=MUTED, linewidth=0.8, zorder=0.9)
     axes.set(xticks=sizes["terminals"], xlabel="New terminals", ylabel="Profit a year")
     axes.set_xlim(sizes["terminals"].min() - 0.5, sizes["terminals"].max() + 0.5)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(lambda value, _: brief_dollars(value))
     axes.yaxis.grid(visible=True)
     _legend(axes, [line, spread, mark], ["Expected", "Range of scenarios", "Chosen"])

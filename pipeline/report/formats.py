@@ -1,11 +1,13 @@
 """How numbers and lists are written for people."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = "n/a"
+TEXT_WIDTH = 96
 TEU_PER_CONTAINER = 2  # The model counts 40-foot containers.
 
+_NARROWEST = 10
 _SCALES = ((1e12, "trillion", "T"), (1e9, "billion", "B"), (1e6, "million", "M"), (1e3, "", "k"))
 
 
@@ -61,7 +63,7 @@ def percent(share: float | None) -> str:
     """Write a share with one decimal: 25.0%."""
     if share is None or not math.isfinite(share):
         return MISSING
-    return f"{round(share, 3) + 0.0:.1%}"
+    return "<0.1%" if 1e-12 < share < 0.0005 else f"{round(share, 3) + 0.0:.1%}"
 
 
 def listed(names: Iterable[str]) -> str:
@@ -75,6 +77,28 @@ def shortened(name: str, width: int) -> str:
     name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
     tail = (width - 3) // 3
     return name if len(name) <= width else f"{name[: width - 3 - tail]}...{name[-tail:]}"
+
+
+def text_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], text: Sequence[int] = (0,)
+) -> str:
+    """Lay out a table for a terminal. The columns numbered in `text` are cut to make it fit."""
+    if not rows:
+        return ""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    while sum(widths) + 2 * (len(widths) - 1) > TEXT_WIDTH:
+        widest = max(text, key=widths.__getitem__, default=None)
+        if widest is None or widths[widest] <= _NARROWEST:
+            break
+        widths[widest] -= 1
+    lines = (
+        "  ".join(
+            shortened(cell, width).ljust(width) if index in text else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in (header, ["-" * width for width in widths], *rows)
+    )
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _with_dollar_sign(number: str) -> str:

@@ -11,6 +11,7 @@ CRS = "EPSG:4326"
 # Every county within the drayage limit sends a terminal something, so an outline of them all
 # would only draw that limit. The outline holds this much of the terminal's lifts instead.
 CORE_SHARE = 0.8
+_SLIVER = 0.003  # Square degrees: about ten square miles.
 
 
 def locate(
@@ -26,10 +27,11 @@ def locate(
     places = places.merge(findings.places[["place", "containers"]], how="left")
     places["containers"] = places["containers"].fillna(0.0)
     places = places[places["in_region"] | (places["containers"] > 0)].reset_index(drop=True)
+    core = places.merge(core_places(findings.catchments), on="place")
     return Geography(
-        states=_dissolve(counties, "state"),
+        states=_without_slivers(_dissolve(counties, "state")),
         places=places,
-        catchments=_dissolve(places.merge(core_places(findings.catchments), on="place"), "site"),
+        catchments=_without_slivers(_dissolve(core, "site")),
         networks=networks.to_crs(CRS),
         lanes=_lanes(findings.largest_lanes, points.set_index("place")),
         terminals=_terminals(terminals, findings.sites),
@@ -37,8 +39,8 @@ def locate(
 
 
 def core_places(catchments: pd.DataFrame) -> pd.DataFrame:
-    """Keep the places that rely most on each site, until they hold `CORE_SHARE` of its lifts."""
-    ranked = catchments.sort_values("share", ascending=False, kind="stable")
+    """Keep the places nearest to each site, until they hold `CORE_SHARE` of its lifts."""
+    ranked = catchments.sort_values("drayage_miles", kind="stable")
     lifts = ranked.groupby("site")["lifts"]
     held_before = lifts.cumsum() - ranked["lifts"]
     return ranked.loc[held_before < CORE_SHARE * lifts.transform("sum"), ["site", "place"]]
@@ -55,6 +57,19 @@ def _dissolve(areas: gpd.GeoDataFrame, key: str) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame({key: pd.Series(list(groups), dtype="str")}, geometry=joined, crs=CRS)
 
 
+def _without_slivers(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Fill the small gaps left between simplified counties, which would be outlined as specks."""
+
+    def filled(part: shapely.Polygon) -> shapely.Polygon:
+        holes = [ring for ring in part.interiors if shapely.Polygon(ring).area > _SLIVER]
+        return shapely.Polygon(part.exterior, holes)
+
+    shapes = [
+        shapely.multipolygons([*map(filled, shapely.get_parts(one))]) for one in areas.geometry
+    ]
+    return areas.assign(geometry=gpd.GeoSeries(shapes, crs=CRS))
+
+
 def _lanes(lanes: pd.DataFrame, points: pd.DataFrame) -> gpd.GeoDataFrame:
     ends = lanes[["origin", "destination"]].to_numpy().ravel()
     lines = shapely.linestrings(points.loc[ends, ["lon", "lat"]].to_numpy().reshape(-1, 2, 2))
@@ -62,7 +77,9 @@ def _lanes(lanes: pd.DataFrame, points: pd.DataFrame) -> gpd.GeoDataFrame:
 
 
 def _terminals(terminals: pd.DataFrame, sites: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Add `kind`, which picks a terminal's symbol, and the capacity to build."""
+    """Add `kind`, which picks a terminal's symbol, and the capacity to build; apply `cost_index`."""
+    index = terminals["cost_index"].where(terminals["role"] == "candidate").fillna(1.0)
+    costs = {cost: terminals[cost] * index for cost in ("fixed_cost", "variable_cost")}
     capacity = terminals["terminal"].map(sites.set_index("site")["capacity_containers"])
     kind = (
         terminals["role"]
@@ -72,7 +89,9 @@ def _terminals(terminals: pd.DataFrame, sites: pd.DataFrame) -> gpd.GeoDataFrame
         .mask(capacity.notna(), "chosen")
     )
     return gpd.GeoDataFrame(
-        terminals.assign(kind=kind, new_capacity_containers=capacity),
+        terminals.drop(columns="cost_index").assign(
+            **costs, kind=kind, new_capacity_containers=capacity
+        ),
         geometry=gpd.points_from_xy(terminals["lon"], terminals["lat"]),
         crs=CRS,
     )

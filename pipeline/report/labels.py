@@ -25,6 +25,10 @@ class Label:
     dy: float
     scale: float
 
+    @property
+    def width(self) -> float:
+        return len(self.text) * CHARACTER_PX
+
 
 def place_labels(texts: list[str], xy: NDArray[np.float64], always: int = 0) -> list[Label]:
     """Place labels in order of importance. The first `always` give way only to each other."""

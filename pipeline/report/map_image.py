@@ -44,8 +44,8 @@ def draw_map(axes: Axes, scene: Scene) -> None:
     draw(in_view(scene.states), COLOURS["land"], "none", 0)
     for fill, places in scene.places.groupby("fill"):
         draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3)
-    draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.5)
-    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.5)
+    draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.35)
+    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.35)
     draw(in_view(scene.states), "none", COLOURS["border"], 0.8)
     draw(in_view(scene.catchments["outline"].to_numpy()), "none", COLOURS["catchment"], 1.5)
     _draw_terminals(axes, scene, view, MAP_WIDTH_INCHES * _PX_PER_INCH / span)
@@ -59,7 +59,8 @@ def _draw_terminals(axes: Axes, scene: Scene, view: Any, scale: float) -> None:
         group = terminals[terminals["kind"] == kind]
         axes.plot(group["x"], group["y"], **_marker(symbol))
     for x, y, kind, label in terminals[["x", "y", "kind", "label"]].to_numpy():
-        if label.scale <= scale:
+        ends = x + (label.dx + np.array([-0.5, 0.5]) * label.width) / scale
+        if label.scale <= scale and (kind == "chosen" or shapely.contains_xy(view, ends, y).all()):
             axes.text(
                 x + label.dx / scale,
                 y + label.dy / scale,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pipeline.report.formats import count, dollars, percent, teu
 from pipeline.report.scene import SHARE_RAMP, SYMBOLS, UNITS_PER_MILE, Scene, Symbol, outline_of
 
-# Smaller shares would be written as 0.0%, and there can be one for every county and site.
+# Smaller shares are too faint to shade, and there can be one for every county and site.
 _LEAST_SHARE = 0.0005
 
 
@@ -71,10 +71,15 @@ def _catchment(site: str, rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _share_limits(shares: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Split zero to the largest share, rounded up, into equal steps."""
-    largest = shares.max(initial=0.0)
-    top = next((top for top in (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75) if top >= largest), 1.0)
-    return np.linspace(0, top, len(SHARE_RAMP) + 1)
+    """Cover the shares with equal round steps, one for each shade."""
+    low, high = (shares.min(), shares.max()) if len(shares) else (0.0, 1.0)
+    for step in (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1):
+        limits = (
+            min(low // step, 1 / step - len(SHARE_RAMP)) + np.arange(len(SHARE_RAMP) + 1)
+        ) * step
+        if limits[-1] >= high:
+            return np.asarray(limits)
+    return np.linspace(0, 1, len(SHARE_RAMP) + 1)
 
 
 def _about(terminal: dict[Any, Any]) -> list[str]:

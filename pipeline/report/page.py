@@ -11,7 +11,6 @@ from pipeline.report import formats, summary
 from pipeline.report.charts import MOST_NAMED, Chart
 from pipeline.report.contents import Contents
 from pipeline.report.geography import CORE_SHARE
-from pipeline.report.labels import CHARACTER_PX
 from pipeline.report.map_page import map_data, svg_path, svg_points
 from pipeline.report.scene import COLOURS, SYMBOLS, Scene
 
@@ -45,7 +44,6 @@ def render_page(
         colours=COLOURS,
         symbols=SYMBOLS,
         core_share=CORE_SHARE,
-        character_px=CHARACTER_PX,
         style=_text_of("page.css"),
         script=script,
         script_sha256=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -24,12 +24,12 @@ COLOURS = {
     "water": "#eef2f5",
     "land": "#fbfaf7",
     "wide": "#efece2",
-    "border": "#a9b0b8",
-    "road": "#cdb68f",
+    "border": "#949da8",
+    "road": "#d9c5a0",
     "rail": "#56606b",
     "catchment": CHOSEN,
 }
-DEMAND_RAMP = ("#e9f3ef", "#cbe5de", "#a3d0c8", "#74b4b0", "#47939a")
+DEMAND_RAMP = ("#e8f3ee", "#cfe7df", "#aed7cf", "#87c1bd", "#5ea6ac")
 SHARE_RAMP = ("#fdf0e4", "#fadcc0", "#f5bf93", "#eb9a63", "#d9753c")
 
 
@@ -85,7 +85,7 @@ def compose(geography: Geography) -> Scene:
     def project(layer: gpd.GeoDataFrame) -> NDArray[np.object_]:
         def to_units(lon_lat: NDArray[np.float64]) -> NDArray[np.float64]:
             x, y = albers(*lon_lat.T)
-            return np.column_stack([x, -y]) / UNIT_METRES
+            return np.column_stack([x / UNIT_METRES, -y / UNIT_METRES])
 
         return np.asarray(shapely.transform(layer.geometry.to_numpy(), to_units))
 
@@ -108,13 +108,13 @@ def compose(geography: Geography) -> Scene:
     )
 
 
-def classes(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-    """Return round limits that split positive values into at most `count` groups of like size."""
+def _class_limits(values: NDArray[np.float64], groups: int) -> NDArray[np.float64]:
+    """Return round limits that split positive values into at most so many groups of like size."""
     if not len(values):
         return np.empty(0)
-    limits = np.quantile(values, np.arange(1, count) / count)
+    limits = np.quantile(values, np.arange(1, groups) / groups)
     distinct = np.unique([float(f"{limit:.2g}") for limit in limits])
-    return distinct[(distinct > values.min()) & (distinct <= values.max())]
+    return np.extract((distinct > values.min()) & (distinct <= values.max()), distinct)
 
 
 def outline_of(symbol: Symbol) -> NDArray[np.float64]:
@@ -129,8 +129,8 @@ def outline_of(symbol: Symbol) -> NDArray[np.float64]:
             np.tile([0.5, 1.3, 1.3], 4),
         ),
     }[symbol.shape]
-    angles = 2 * np.pi * turns
-    return np.column_stack([np.sin(angles), -np.cos(angles)]) * radii[:, None] * symbol.radius_px
+    angles, radii = 2 * np.pi * turns, radii * symbol.radius_px
+    return np.column_stack([radii * np.sin(angles), -radii * np.cos(angles)])
 
 
 def _demand_colours(places: gpd.GeoDataFrame) -> tuple[list[str], list[tuple[str, str]]]:
@@ -138,7 +138,7 @@ def _demand_colours(places: gpd.GeoDataFrame) -> tuple[list[str], list[tuple[str
     containers = places["containers"].to_numpy()
     is_wide = places["place"].str.contains(":").to_numpy()
     shaded = ~is_wide & (containers > 0)
-    limits = np.unique(np.ceil(classes(containers[shaded], len(DEMAND_RAMP))))
+    limits = np.unique(np.ceil(_class_limits(containers[shaded], len(DEMAND_RAMP))))
     ramp = np.array(DEMAND_RAMP[-len(limits) - 1 :])
     fills = np.where(shaded, ramp[np.digitize(containers, limits)], COLOURS["land"])
     texts = [f"{count(low)} to {count(high)}" for low, high in pairwise([0, *limits])]

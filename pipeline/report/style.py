@@ -11,6 +11,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.transforms import Bbox
 
 from pipeline.report.formats import shortened
 
@@ -32,7 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": RULE,
     "axes.labelcolor": MUTED,
     "axes.axisbelow": True,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": RULE,
@@ -47,7 +49,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "intermodal",  # Fixed, so that the same chart has the same bytes.
 }
-_PAGE_FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+_PAGE_FONT = "-apple-system, 'Segoe UI', Helvetica, Arial, sans-serif"
 
 # Matplotlib's settings belong to the whole process, and what-if cases run in threads.
 _DRAWING = threading.RLock()
@@ -91,7 +93,7 @@ def save_png(
     heading = shortened(title, int(width * 10.5))
     figure.text(0.01, 1 + 0.15 / height, heading, weight="bold", size=10.5)
     figure.text(0.01, -0.04 / height, "\n".join(notes), color=MUTED, size=8, va="top")
-    frame = mpl.transforms.Bbox([[-edge, -below - edge], [width + edge, height + above]])
+    frame = Bbox([[-edge, -below - edge], [width + edge, height + above]])
     figure.savefig(path, dpi=180, bbox_inches=frame, pil_kwargs={"compress_level": 3})
 
 

@@ -1,10 +1,12 @@
 """A result in words: the decision, which also heads the page, and the summary for a terminal."""
 
+import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from pipeline.report.formats import (
+    TEXT_WIDTH,
     count,
     dollars,
     listed,
@@ -12,11 +14,13 @@ from pipeline.report.formats import (
     rounded_dollars,
     shortened,
     teu,
+    text_table,
 )
 
 Result = Mapping[str, Any]
 
 ILLUSTRATIVE = "Illustrative: the freight flows are generated, not observed. Do not plan on them."
+NOT_WORTH_IT = "The study asks where to build, not whether to: building nothing would do better."
 CRITERIA = {
     "minimax-regret": "worst regret",
     "expected-regret": "expected regret",
@@ -25,19 +29,30 @@ CRITERIA = {
 }
 CARRIERS = {"own": "Own terminals", "competitor": "Competitors", "truck": "Truck all the way"}
 
-_WIDTH = 96
 _MOST_SCENARIOS = 15
+_MOST_RUNNERS_UP = 3
 
 
 def recommendation(result: Result) -> str:
-    """Say where to build, and how large."""
+    """Say where to build, and how large, and say so if it would not pay."""
     sites = result["selected"]
     total = sum(round(result["capacity"][site]) for site in sites)
     together = " in all" if len(sites) > 1 else ""
+    size = f"with capacity for {count(total)} containers ({teu(total)} TEU) a year{together}"
+    if (profit := expected_profit(result)) >= 0:
+        return f"Build at {listed(sites)}, {size}."
+    # The search must open something, even where opening nothing would be better.
+    always = all(one["profit"] < 0 for one in result["scenarios"]) and len(result["scenarios"]) > 1
     return (
-        f"Build at {listed(sites)}, with capacity for {count(total)} containers "
-        f"({teu(total)} TEU) a year{together}."
+        f"The best plan is {listed(sites)}, {size}, but it "
+        f"{'loses money in every scenario:' if always else 'is expected to lose'} "
+        f"{rounded_dollars(-profit)} a year{' on average' if always else ''}."
     )
+
+
+def expected_profit(result: Result) -> float:
+    """Return the chosen plan's profit, weighted by the odds."""
+    return math.fsum(one["probability"] * one["profit"] for one in result["scenarios"])
 
 
 def assurance(result: Result) -> str:
@@ -66,9 +81,13 @@ def describe(result: Result, *, title: str | None = None, illustrative: bool = F
     blocks = [
         "\n".join(map(_paragraph, heading)),
         _paragraph(f"{recommendation(result)} {assurance(result)}"),
+        _paragraph(NOT_WORTH_IT) if expected_profit(result) < 0 else "",
         _sites(result),
         _scenarios(result),
+        _runners_up(result),
         _shares(result),
+        _sources(result),
+        _expansion(result),
     ]
     return "\n\n".join(block for block in blocks if block)
 
@@ -76,7 +95,36 @@ def describe(result: Result, *, title: str | None = None, illustrative: bool = F
 def _sites(result: Result) -> str:
     capacity = result["capacity"]
     rows = [[site, count(capacity[site]), teu(capacity[site])] for site in result["selected"]]
-    return _table(["Site", "Containers", "TEU"], rows) if len(rows) > 1 else ""
+    return text_table(["Site", "Containers", "TEU"], rows) if len(rows) > 1 else ""
+
+
+def _runners_up(result: Result) -> str:
+    rows = [
+        [", ".join(one["selected"]), dollars(one["objective"]), dollars(one["gap"])]
+        for one in result.get("runners_up", [])[:_MOST_RUNNERS_UP]
+    ]
+    measure = CRITERIA[result["criterion"]]
+    return text_table(["Runner-up", measure[0].upper() + measure[1:], "Behind by"], rows)
+
+
+def _sources(result: Result) -> str:
+    rows = [
+        [site, *(percent(volumes[key] / total) for key in ("truck", "competitor", "own"))]
+        for site, volumes in result.get("volume_sources", {}).items()
+        if (total := sum(volumes.values()))
+    ]
+    return text_table(["Volume taken from", "Trucks", "Competitors", "Own terminals"], rows)
+
+
+def _expansion(result: Result) -> str:
+    rows = [
+        [terminal, count(one["capacity"]), count(one["expansion"]), one["scenario"]]
+        for terminal, one in result.get("expansion", {}).items()
+        if one["expansion"] >= 0.5
+    ]
+    return text_table(
+        ["Existing terminal", "Capacity", "Must add", "In scenario"], rows, text=(0, 3)
+    )
 
 
 def _scenarios(result: Result) -> str:
@@ -94,7 +142,9 @@ def _scenarios(result: Result) -> str:
         ]
         for one in scenarios
     ]
-    return _table(["Scenario", "Odds", "Profit", "Regret", "Best alone"], rows, text=(0, 4)) + more
+    return (
+        text_table(["Scenario", "Odds", "Profit", "Regret", "Best alone"], rows, text=(0, 4)) + more
+    )
 
 
 def _shares(result: Result) -> str:
@@ -102,23 +152,8 @@ def _shares(result: Result) -> str:
         [label, percent(result["shares_before"][key]), percent(result["shares"][key])]
         for key, label in CARRIERS.items()
     ]
-    return _table(["Share of containers", "Before", "After"], rows)
+    return text_table(["Share of containers", "Before", "After"], rows)
 
 
 def _paragraph(text: str) -> str:
-    return textwrap.fill(shortened(text, len(text)), _WIDTH, break_on_hyphens=False)
-
-
-def _table(header: list[str], rows: list[list[str]], text: Sequence[int] = (0,)) -> str:
-    """Lay out columns of numbers, and columns of text that are cut to fit the room left."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    while sum(widths) + 2 * (len(widths) - 1) > _WIDTH:
-        widths[max(text, key=widths.__getitem__)] -= 1
-    lines = (
-        "  ".join(
-            shortened(cell, width).ljust(width) if index in text else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in (header, ["-" * width for width in widths], *rows)
-    )
-    return "\n".join(line.rstrip() for line in lines)
+    return textwrap.fill(shortened(text, len(text)), TEXT_WIDTH, break_on_hyphens=False)

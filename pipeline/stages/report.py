@@ -5,7 +5,9 @@ import json
 import geopandas as gpd
 import pandas as pd
 
-from pipeline.findings import basis, investigate
+from pipeline.findings import investigate
+from pipeline.findings.assumptions import assumptions_of
+from pipeline.findings.credits import credits_of
 from pipeline.instances import read_instance
 from pipeline.ledger import Row, ledger_rows
 from pipeline.report.contents import Contents
@@ -52,8 +54,8 @@ def run(job: Job) -> None:
         geography=geography,
         ledger=pd.DataFrame(ledger, columns=list(Row._fields)),
         warnings=list(dict.fromkeys(text for one in notes.values() for text in one.warnings)),
-        assumptions=basis.assumptions(study, result, _access_miles(job, result["selected"])),
-        credits=basis.credits(study),
+        assumptions=assumptions_of(study, result, _access_miles(job, result["selected"])),
+        credits=credits_of(study),
     )
     write_report(contents, job.folder)
 

@@ -144,7 +144,7 @@ _ANALYSIS = (
         "solve",
         "Choose the sites and their capacities",
         writes=("result.json",),
-        reads=_in("scenarios", *_INSTANCE),
+        reads=_in("scenarios", *_INSTANCE, "sites"),
         settings=("model", "solver"),
     ),
 )
@@ -152,7 +152,7 @@ _ANALYSIS = (
 _REPORT = Stage(
     "report",
     "Write the report and its exports",
-    writes=("report.html",),
+    writes=("report.html", "map.gpkg", "figures/map.png", "sites.csv"),
     reads=(
         "solve/result.json",
         *_in("scenarios", *_INSTANCE, "sites"),

@@ -5,7 +5,7 @@ const map = document.getElementById("map");
 const tooltip = document.getElementById("tooltip");
 const shading = document.getElementById("shading");
 const places = [...map.querySelectorAll("[data-place]")];
-const labels = [...map.querySelectorAll("[data-scale]")];
+const labels = [...map.querySelectorAll("[data-fits]")];
 const demandFills = places.map((place) => place.getAttribute("fill"));
 
 // The view is its centre and width in map units. `framed` is the box it fits, until it is moved.
@@ -25,7 +25,12 @@ function draw() {
   map.setAttribute("viewBox", [view.x - view.width / 2, view.y - tall / 2, view.width, tall].join(" "));
   map.style.setProperty("--unit", unit);
   map.classList.toggle("far", unit > 2 * data.unitsPerMile);
-  for (const label of labels) label.classList.toggle("crowded", label.dataset.scale * unit > 1);
+  for (const label of labels) {
+    const [scale, x, left, right] = label.dataset.fits.split(" ").map(Number);
+    const anchor = (x - view.x) / unit + width / 2;
+    const cutOff = anchor + left < 0 || anchor + right > width;
+    label.classList.toggle("crowded", scale * unit > 1 || (cutOff && label.dataset.always === undefined));
+  }
   drawScale(unit);
 }
 

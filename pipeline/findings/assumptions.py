@@ -1,24 +1,20 @@
-"""What a study assumes and whose data it uses, in a reader's words."""
+"""What a study assumes, in a reader's words."""
 
 from collections.abc import Sequence
-from pathlib import PurePosixPath
-from urllib.parse import urlsplit
 
 from pipeline.network.loading import BUNDLED_ROAD_DETOUR
-from pipeline.report.contents import Credit
 from pipeline.report.formats import count, dollars, listed, percent
 from pipeline.report.summary import CRITERIA, Result
 from pipeline.sources.faf_codes import MODES, TRADE_TYPES
 from pipeline.study import Study
 
-_OSM = "© OpenStreetMap contributors"
 _PRESETS = {
     "paper": "those that Fotuhi and Huynh leave out",
     "not-containerisable": "those that do not travel in containers",
 }
 
 
-def assumptions(study: Study, result: Result, access_miles: float) -> list[tuple[str, str]]:
+def assumptions_of(study: Study, result: Result, access_miles: float) -> list[tuple[str, str]]:
     """Describe the settings. `access_miles` is the furthest that a new site is from a network."""
     demand, region, kept = study.demand, study.region, study.eligibility
     year = f"{demand.year}, " if demand.year else ""
@@ -26,7 +22,7 @@ def assumptions(study: Study, result: Result, access_miles: float) -> list[tuple
     excluded = kept.exclude_commodities
     left_out = _PRESETS[excluded] if isinstance(excluded, str) else f"SCTG {listed(excluded)}"
     payloads = study.containers.payload_lb_by_commodity.items()
-    subjects = {
+    subjects: dict[str, list[object]] = {
         "Forecast": [
             f"{year}{demand.forecast} forecast".capitalize(),
             demand.interpolate and "Years between published ones are interpolated",
@@ -61,40 +57,6 @@ def assumptions(study: Study, result: Result, access_miles: float) -> list[tuple
     }
     texts = {name: [f"{one}." for one in sentences if one] for name, sentences in subjects.items()}
     return [(name, " ".join(sentences)) for name, sentences in texts.items() if sentences]
-
-
-def credits(study: Study) -> list[Credit]:
-    """List the data that the study really uses."""
-    counties, network, terminals = study.counties, study.network, study.terminals
-    flows = _files(study.demand.path or [study.demand.source or ""])
-    faf = "the Freight Analysis Framework (Bureau of Transportation Statistics and FHWA)"
-    if study.demand.illustrative:
-        freight = f"{flows}: illustrative flows, generated and not observed."
-    elif study.demand.source:
-        freight = f"{flows}, downloaded from {faf}." if flows.startswith("faf") else f"{flows}."
-    else:
-        freight = f"{flows}, read in the format of {faf}."
-    own = [counties.population, counties.zones, *(rule.path for rule in counties.weights)]
-    supplied = f" Weights and zones: {_files([one for one in own if one])}." if any(own) else ""
-    census = "Boundaries" if counties.population else "Boundaries and population"
-    return [
-        Credit("Freight", freight),
-        Credit(
-            "Counties",
-            f"{census}: US Census Bureau. The bundled county centres draw on GeoNames "
-            f"(CC BY 4.0).{supplied}",
-            "Boundaries: US Census Bureau",
-        ),
-        _network("Roads", network.road),
-        *([_network("Drayage roads", network.drayage_road)] if network.drayage_road else []),
-        _network("Rail", network.rail),
-        Credit("Terminals", _terminal_sources(terminals.path, terminals.source)),
-        Credit(
-            "Method",
-            "Fotuhi and Huynh (2015), Intermodal network expansion in a competitive environment "
-            "with uncertain demands, doi:10.5267/j.ijiec.2014.10.002.",
-        ),
-    ]
 
 
 def _distances(study: Study, access_miles: float) -> list[object]:
@@ -161,7 +123,7 @@ def _random(study: Study) -> list[object]:
 
 def _decision(study: Study, result: Result) -> list[object]:
     solver, criterion = study.solver, result["criterion"]
-    aim = "the most profit" if criterion == "profit" else f"the least {CRITERIA[criterion]}"
+    aim = "the most profit" if criterion == "profit" else f"the lowest {CRITERIA[criterion]}"
     size = solver.max_q or len(result["selected"])
     return [
         f"Open {'at most ' if solver.max_q else ''}{size} site{'s' if size > 1 else ''}, for {aim}",
@@ -171,31 +133,6 @@ def _decision(study: Study, result: Result) -> list[object]:
         solver.budget is not None and f"Fixed costs are at most {dollars(solver.budget)} a year",
         f"Searched by {result['method']}",
     ]
-
-
-def _network(subject: str, source: str) -> Credit:
-    name = _files([source])
-    if subject == "Rail" and source in ("bundled", "narn"):
-        text = "North American Rail Network, US Department of Transportation."
-        return Credit(subject, text, "Rail: USDOT")
-    if source in ("bundled", "osm"):
-        return Credit(subject, f"{_OSM}, under the Open Database Licence (ODbL).", _OSM)
-    if any(mark in name.lower() for mark in (".osm", ".pbf", ".graphml")):
-        return Credit(subject, f"{name}; OpenStreetMap data is {_OSM} (ODbL).", _OSM)
-    return Credit(subject, f"{name}.")
-
-
-def _terminal_sources(paths: Sequence[str], source: str | None) -> str:
-    layer = "the Bureau of Transportation Statistics layer of rail TOFC/COFC facilities"
-    is_bts = source in ("bts", "bts-terminals")
-    names = [_files([path]) for path in (*paths, *([source] if source and not is_bts else []))]
-    return f"From {listed([*names, *([layer] if is_bts else [])])}."
-
-
-def _files(paths: Sequence[str]) -> str:
-    """Name files without their folders or queries, which a report's readers should not see."""
-    bare = (urlsplit(path).path if "://" in path else path.replace("\\", "/") for path in paths)
-    return listed(PurePosixPath(path).name for path in bare)
 
 
 def _named(codes: Sequence[int], names: dict[str, str]) -> str:
