@@ -167,12 +167,12 @@ class Cost(Section):
     truck_rate: Amount
     drayage_rate: Amount
     rail_rate: Amount
-    truck_mph: Positive
-    drayage_mph: Positive
-    rail_mph: Positive
-    lift_charge: Amount
-    dwell_hours: Amount
-    value_of_time: Amount
+    truck_mph: Positive | None = None
+    drayage_mph: Positive | None = None
+    rail_mph: Positive | None = None
+    lift_charge: Amount = 0.0
+    dwell_hours: Amount = 0.0
+    value_of_time: Amount = 0.0
 
 
 class Model(Section):

@@ -2,6 +2,7 @@
 
 import typer
 
+from flows.cli import whatif
 from flows.cli.failures import handled
 from flows.cli.studies import fetch, init, run, status
 from flows.cli.terminal import prepare_process
@@ -16,8 +17,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, status, init, solve, distances, fetch, serve):
+for command in (run, status, init, solve, distances, fetch, serve, whatif.sweep):
     app.command()(handled(command))
+
+_whatif = typer.Typer(help="Run a ready-made what-if study.", no_args_is_help=True)
+app.add_typer(_whatif, name="whatif")
+for question in (whatif.closures, whatif.odds, whatif.scenarios, whatif.sites, whatif.paper):
+    _whatif.command()(handled(question))
 
 
 def main() -> None:

@@ -29,10 +29,8 @@ def select_flows(
     Flows within the region stay whatever the partner states are.
     """
     if _TRUCK in modes and _TRUCK_AND_AIR not in modes and (flows["mode"] == _TRUCK_AND_AIR).any():
-        log.warning(
-            "These flows count trucks under mode 11 (truck and air), which is not selected. "
-            "Add 11 to eligibility.modes to keep them."
-        )
+        log.warning("These flows join truck and air as mode 11, which is kept as truck freight.")
+        modes = [*modes, _TRUCK_AND_AIR]
     partners = {*partner_states, *states} if partner_states else ()
     starts, ends = _in_states(flows["origin"], states), _in_states(flows["destination"], states)
     outbound = starts & _in_states(flows["destination"], partners)

@@ -1,0 +1,27 @@
+"""Rebuild the bundled data from its source packages: `make data`."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from data.build import counties, flows, networks
+
+DATA = Path(__file__).resolve().parents[1]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as packages:
+        pins = [*counties.REQUIREMENTS, *networks.REQUIREMENTS]
+        install = ["pip", "install", "--quiet", "--no-deps", "--target", packages, *pins]
+        subprocess.run([sys.executable, "-m", *install], check=True)
+        sys.path.insert(0, packages)
+        counties.build(DATA / "reference")
+        networks.build(DATA / "reference")
+    flows.build(DATA / "examples", pd.read_parquet(DATA / "reference" / "counties.parquet"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""The Prefect flow of a what-if study: the shared stages, then its cases side by side."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from prefect import flow
+
+from flows.artifacts import publish_text
+from flows.runners import map_tasks
+from flows.study import visit
+from pipeline.runs import Run, Summary
+from pipeline.whatif.designs import WhatIf
+from pipeline.whatif.findings import SHARED_UNTIL, Finding, conduct
+
+Answered = tuple[Summary, list[Finding]]
+
+
+def run_whatifs(run: Run, name: str, design: Callable[[], Sequence[WhatIf]]) -> Answered:
+    """Run the flow `intermodal-<name>`. The caller holds the run's lock and provides a server.
+
+    `design` is asked only after the shared stages, since cases can depend on what they found.
+    """
+
+    @flow(name=f"intermodal-{name}", persist_result=False)
+    def whatifs(study: str, out: str) -> Answered:  # The parameters are for Prefect's UI.
+        summary = visit(run, run.plan(until=SHARED_UNTIL))
+        findings = []
+        for whatif in design():
+            mapper = partial(map_tasks, execution=run.study.execution, label=whatif.title)
+            findings.append(conduct(run, whatif, mapper))
+            publish_text(whatif.name, findings[-1].text)
+        return summary, findings
+
+    return whatifs(str(run.study.path), str(run.out))

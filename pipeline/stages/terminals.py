@@ -1,0 +1,71 @@
+"""Gather the existing terminals and the candidate sites."""
+
+import pandas as pd
+
+from pipeline.demand.candidates import busiest_counties
+from pipeline.errors import InputError, some
+from pipeline.network import bounds_around, load_rail, snap
+from pipeline.sources.terminals import read_terminals
+from pipeline.stages.context import Job
+from pipeline.store.tables import read_chunks, read_table, write_table
+from pipeline.study import Generate
+
+_COSTS = ("fixed_cost", "variable_cost", "revenue")
+
+
+def run(job: Job) -> None:
+    study, settings = job.study, job.study.terminals
+    paths = study.files("terminals.path") + study.files("terminals.source")
+    if not paths:
+        raise InputError(
+            f'{study.path.name} names no terminals. Set terminals.path, or terminals.source = "bts".'
+        )
+    terminals = read_terminals(paths, railroad=settings.railroad, competitors=settings.competitors)
+    if settings.generate:
+        generated = _generated(job, settings.generate, terminals)
+        terminals = pd.concat([terminals, generated], ignore_index=True)
+    candidate = terminals["role"] == "candidate"
+    for cost in _COSTS:
+        blank = candidate & terminals[cost].isna()
+        if blank.any() and getattr(settings, cost) is None:
+            raise InputError(
+                f"Candidate {some(terminals['terminal'][blank])} has no {cost}. Fill in that "
+                f"column, or set terminals.{cost} for every candidate that lacks one."
+            )
+        terminals.loc[blank, cost] = getattr(settings, cost)
+    write_table(job.folder / "terminals.parquet", terminals)
+    # Routing reads only the points, so that a change of costs or owners does not repeat it.
+    points = terminals[["terminal", "lat", "lon"]].assign(candidate=candidate)
+    write_table(job.folder / "points.parquet", points)
+
+
+def _generated(job: Job, generate: Generate, terminals: pd.DataFrame) -> pd.DataFrame:
+    network, settings = job.study.network, job.study.terminals
+    places = read_table(job.stored("places/points.parquet"))
+    counties = places[places["in_region"] & ~places["name"].isin(terminals["terminal"])]
+    counties = counties.assign(tons=counties["place"].map(_tons_by_place(job)))
+    lat, lon = counties["lat"].to_numpy(), counties["lon"].to_numpy()
+    rail = load_rail(
+        job.study.file("network.rail") or network.rail,
+        network.rail_railroad,
+        area=bounds_around(lat, lon, generate.max_rail_miles),
+        overpass_url=network.overpass_url,
+    )
+    picked = busiest_counties(
+        counties[snap(rail, lat, lon).access_miles <= generate.max_rail_miles],
+        own=terminals[terminals["role"] == "own"],
+        count=generate.count,
+        min_spacing_miles=settings.min_spacing_miles,
+        apart_miles=generate.apart_miles,
+    )
+    sites = picked[["name", "lat", "lon"]].rename(columns={"name": "terminal"})
+    return sites.assign(role="candidate", railroad=settings.railroad).astype({"railroad": "str"})
+
+
+def _tons_by_place(job: Job) -> "pd.Series[float]":
+    sums = [
+        chunk.groupby(end)["tons"].sum().rename(index=str)
+        for chunk in read_chunks(job.stored("disaggregate/flows.parquet"), "Ranking counties")
+        for end in ("origin", "destination")
+    ]
+    return pd.concat(sums).groupby(level=0).sum()

@@ -1,0 +1,1 @@
+"""What-if studies: many cases of one study, on its stored stages, gathered in one table."""

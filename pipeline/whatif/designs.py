@@ -1,0 +1,182 @@
+"""The what-if studies: which cases each one asks about.
+
+Those that take a `Run` read its stored instance, so its shared stages must have run.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+from pipeline.errors import InputError, nearest
+from pipeline.report.whatif import OBJECTIVE, REGRETS, SHARES, Layout
+from pipeline.runs import Run
+from pipeline.store.tables import read_table
+from pipeline.study import Study
+from pipeline.study_file import changed, parse_value
+from pipeline.whatif.cases import Case, case_study_2, named_sites, today
+
+_REGRET_CRITERIA = ("minimax-regret", "expected-regret")
+
+# The paper's Table 6: the odds of its scenarios 1, 8, 9 and 10.
+_TABLE_6_SCENARIOS = (1, 8, 9, 10)
+_TABLE_6_ODDS = (
+    (0.5, 0.1, 0.1, 0.3),
+    (0.4, 0.1, 0.1, 0.4),
+    (0.3, 0.1, 0.1, 0.5),
+    (0.2, 0.1, 0.1, 0.6),
+    (0.1, 0.1, 0.1, 0.7),
+    (0.1, 0.3, 0.2, 0.4),
+    (0.2, 0.15, 0.05, 0.6),
+)
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """A study of several cases. `generated` means that its freight is not the study's."""
+
+    name: str
+    title: str
+    cases: Sequence[Case]
+    layout: Layout
+    generated: bool = False
+
+
+def parse_variation(text: str) -> tuple[str, list[Any]]:
+    """Read `section.key=a,b,c`. A value with commas of its own goes in quotes or brackets."""
+    key, _, listing = text.partition("=")
+    if not (key.strip() and listing.strip()):
+        raise InputError(f"{text!r} varies nothing. Write it as section.key=a,b,c.")
+    values = parse_value(f"[{listing}]")
+    if not isinstance(values, list):
+        values = [parse_value(part) for part in listing.split(",")]
+    return key.strip(), values
+
+
+def sweep(study: Study, variations: Sequence[tuple[str, Sequence[Any]]]) -> WhatIf:
+    """Solve every combination of some settings' values."""
+    values = dict(variations)
+    if not values or len(values) < len(variations):
+        raise InputError("Vary at least one setting, and each only once: --vary solver.q=1,2,3.")
+    combinations = [dict(zip(values, row, strict=True)) for row in product(*values.values())]
+    for changes in combinations:
+        changed(study, changes)  # A bad key or value is refused before anything runs.
+    cases = [Case({k: _label(v) for k, v in one.items()}, one) for one in combinations]
+    return WhatIf("sweep", "Sites and market shares by setting", cases, SHARES)
+
+
+def closures(run: Run, sizes: Sequence[int] = (1, 2)) -> WhatIf:
+    """Close each own terminal in turn while opening new ones, beside closing none."""
+    terminals = read_table(run.store.stored("scenarios/terminals.parquet"))
+    own = terminals["terminal"][terminals["role"] == "own"]
+    cases = [Case({"closed": "none", "opened": 0}, question=today)]
+    for size, terminal in product(sizes, [None, *own]):
+        closed = [*run.study.terminals.closed, *filter(None, [terminal])]
+        changes = {"terminals.closed": closed, "solver.q": size}
+        cases.append(Case({"closed": terminal or "none", "opened": size}, changes))
+    layout = replace(SHARES, against_first="own_share")
+    return WhatIf("closures", "Closing one terminal and opening others", cases, layout)
+
+
+def odds(study: Study, names: Sequence[str], rows: Sequence[Sequence[float]]) -> WhatIf:
+    """Minimise expected regret over some of the scenarios, under each row of probabilities.
+
+    With no rows, each scenario in turn is made as likely as all the others together.
+    """
+    stated = {one.name: one.model_dump(mode="json") for one in study.scenarios}
+    names = names or list(stated)
+    for unknown in set(names) - set(stated):
+        raise InputError(f"The study has no scenario {unknown!r}. {nearest(unknown, stated)}")
+    if len(set(names)) < max(2, len(names)):
+        raise InputError("Varying the odds takes two or more different [[scenarios]].")
+    rest = 0.5 / (len(names) - 1)
+    cases = []
+    for row in rows or [[0.5 if name == likely else rest for name in names] for likely in names]:
+        if len(row) != len(names) or min(row) < 0 or not math.isclose(sum(row), 1, abs_tol=1e-6):
+            raise InputError(
+                f"The odds {_label(row)} do not fit. Give {len(names)} probabilities that sum "
+                f"to 1, for {', '.join(names)}."
+            )
+        changes = {
+            "scenarios": [stated[n] | {"probability": p} for n, p in zip(names, row, strict=True)],
+            "monte_carlo.draws": 0,
+            "solver.scenarios": [],
+            "solver.criterion": "expected-regret",
+        }
+        pairs = zip(names, row, strict=True)
+        labels = {f"P({n})": p for n, p in pairs} if rows else {"likeliest": names[row.index(0.5)]}
+        cases.append(Case(labels, changes))
+    return WhatIf("odds", "The site with least expected regret, by the odds", cases, OBJECTIVE)
+
+
+def each_scenario(run: Run) -> WhatIf:
+    """Plan for each scenario as if it were certain."""
+    cases = [
+        Case({"scenario": name}, {"solver.scenarios": [name], "solver.criterion": "profit"})
+        for name in _scenarios(run)
+    ]
+    return WhatIf("each-scenario", "The most profitable site in each scenario", cases, OBJECTIVE)
+
+
+def more_scenarios(run: Run) -> WhatIf:
+    """Find the robust answer for the first two scenarios, the first three, and so on."""
+    names = _scenarios(run)
+    if len(names) < 2:
+        raise InputError("Adding scenarios takes two or more. Give the study more [[scenarios]].")
+    cases = [
+        Case(
+            {"criterion": criterion, "scenarios": count},
+            {"solver.scenarios": names[:count], "solver.criterion": criterion},
+        )
+        for criterion, count in product(_REGRET_CRITERIA, range(2, len(names) + 1))
+    ]
+    return WhatIf("more-scenarios", "The robust answer as scenarios are added", cases, OBJECTIVE)
+
+
+def sites(study: Study, names: Sequence[str]) -> WhatIf:
+    """Price the named sites against the best set of as many, free of the study's constraints."""
+    names = list(dict.fromkeys(names))
+    free: Mapping[str, Any] = dict.fromkeys(("must_open", "must_not_open", "budget"))
+    changes = {f"solver.{key}": value for key, value in {**free, "q": len(names)}.items()}
+    changed(study, changes)
+    case = Case({}, changes, partial(named_sites, names))
+    return WhatIf("sites", "Regret of the named sites and of the optimum", [case], REGRETS)
+
+
+def paper(run: Run) -> list[WhatIf]:
+    """The experiments of Fotuhi and Huynh (2015), under the paper's numbers."""
+    study = run.study
+    if len(study.scenarios) < max(_TABLE_6_SCENARIOS):
+        raise InputError(
+            f"The paper's experiments take ten [[scenarios]], and {study.path.name} has "
+            f"{len(study.scenarios)}. Start from `intermodal init DIR --example demo`."
+        )
+    generated = [
+        Case({"scenarios": count}, question=partial(case_study_2, count))
+        for count in range(5, 50, 5)
+    ]
+    drayage = [("model.max_drayage_miles", [100, 250, 350, 500]), ("solver.q", [1, 2, 3, 4])]
+    numbered = {
+        "table-4": each_scenario(run),
+        "table-5": more_scenarios(run),
+        "table-6": odds(
+            study, [study.scenarios[n - 1].name for n in _TABLE_6_SCENARIOS], _TABLE_6_ODDS
+        ),
+        "table-7": WhatIf("", "Adding scenarios on a generated grid", generated, OBJECTIVE, True),
+        "table-8": sweep(study, drayage),
+        "figure-5": closures(run),
+    }
+    return [replace(whatif, name=name) for name, whatif in numbered.items()]
+
+
+def _scenarios(run: Run) -> list[str]:
+    every = read_table(run.store.stored("scenarios/scenarios.parquet"))["scenario"]
+    return list(run.study.solver.scenarios or every)
+
+
+def _label(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return " ".join(str(item) for item in value)
+    return "none" if value is None else str(value) if isinstance(value, dict) else value
