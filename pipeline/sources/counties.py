@@ -1,7 +1,6 @@
 """The counties of 2020, their weights and their FAF zones."""
 
 import logging
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,10 +29,10 @@ log = logging.getLogger(__name__)
 
 BUNDLED = REFERENCE / "counties.parquet"
 
-_WEIGHT = Column("weight", ("population|pop", "employment|emp|jobs", r"popestimate\d{4}"))
-_NOT_WEIGHTS = re.compile(
-    "|".join([*COUNTY.patterns, *STATE.patterns, *LAT.patterns, *LON.patterns, "name|year|id|"])
-)
+_WEIGHT = Column("weight")
+_CENSUS_ESTIMATE = Column("popestimate", (r"popestimate\d{4}",))
+_USUAL_WEIGHTS = Column("population", ("pop|employment|emp|jobs",))
+_NOT_WEIGHTS = [COUNTY, STATE, LAT, LON, Column("name", ("year|id|",))]
 
 
 def read_counties(population: Path | None, column: str | None = None) -> pd.DataFrame:
@@ -93,7 +92,7 @@ def find_counties(names: Sequence[str], counties: pd.DataFrame) -> list[str]:
         if not parts:
             raise InputError(
                 f"No county has the code {name!r}. Give five digits, or a name such as "
-                f"'Charleston, SC'. {nearest(code, sorted(known))}"
+                "'Charleston, SC'."
             )
         if code not in known and code.startswith("09"):
             raise InputError(
@@ -112,9 +111,8 @@ def _read_weights(
     path: Path, column: str | None, *, with_centres: bool
 ) -> tuple["pd.Series[float]", pd.DataFrame]:
     counties = _bundled()
-    expected = [COUNTY, STATE, Column(column) if column else _WEIGHT]
+    expected = [COUNTY, STATE, *([Column(column)] if column else [_WEIGHT, _USUAL_WEIGHTS])]
     table = open_table_or_layer(path, expected, "Polygon").without(GEOMETRY)
-    table.require(COUNTY, "Add one with FIPS codes such as 45045.")
     name = _weight_column(table, column)
     rows, codes = county_rows(table, counties, name, *_centre_columns(table))
     refuse_repeats(rows, codes, codes.duplicated())
@@ -138,12 +136,13 @@ def _centre_columns(table: Table) -> list[str]:
 def _weight_column(table: Table, column: str | None) -> str:
     if column:
         return table.require(Column(column), nearest(column, filter(None, table.names)))
-    if estimates := [name for name in table.names if re.fullmatch(_WEIGHT.aliases[-1], key(name))]:
-        return max(estimates, key=key)
-    if name := table.find(Column("weight")):
+    if name := table.find(_WEIGHT):
         return name
-    usual = [name for alias in _WEIGHT.aliases if (name := table.find(Column("weight", (alias,))))]
-    choices = usual or [name for name in table.names if not _NOT_WEIGHTS.fullmatch(key(name))]
+    if estimates := list(filter(_CENSUS_ESTIMATE.matches, table.names)):
+        return max(estimates, key=key)
+    choices = list(filter(_USUAL_WEIGHTS.matches, table.names)) or [
+        name for name in table.names if not any(other.matches(name) for other in _NOT_WEIGHTS)
+    ]
     if len(choices) != 1:
         raise InputError(
             f"{table.label} does not show which column holds the weights. {table.listing()} "

@@ -27,7 +27,7 @@ COUNTY = Column(
 )
 STATE = Column(
     "state_fips",
-    (r"statefp(\d\d)?|fipstate|stfips|statecode", "state|st|usps|stusps", "statename|stname"),
+    (r"statefp(\d\d)?|fipstate|stfips|statecode", "state", "st|usps|stusps", "statename|stname"),
 )
 
 # What data.census.gov and the labour statistics put in the county column of rows that are none.

@@ -153,10 +153,11 @@ class _Body:
         other = f"the rows above have {width}"
         if len(cells) != columns:
             other = f"the header has {columns}"
+        count = f"{len(cells)} cells" if len(cells) > 1 else "1 cell"
         fix = f"Put quotation marks around any cell that holds {separator!r}."
         if len(cells) < columns:
             fix = "Delete it if it is a note, or else complete it: the file may be cut short."
-        return f"{separator.join(cells)[:60]!r} has {len(cells)} cells, but {other}. {fix}"
+        return f"{separator.join(cells)[:60]!r} has {count}, but {other}. {fix}"
 
 
 def _whole_rows(blocks: Iterable[bytes], label: str) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ from pipeline.sources import faf_cells, files
 from pipeline.sources.faf_cells import Level, Places
 from pipeline.sources.faf_years import TONS, Unit, tonnage_columns
 from pipeline.sources.headers import Column
-from pipeline.sources.rows import Rows, Table
+from pipeline.sources.rows import Rows, Table, whole_number
 from pipeline.sources.tables import open_table
 
 log = logging.getLogger(__name__)
@@ -147,9 +147,7 @@ class _FlowFile:
         ):
             empty = False
             if unknown := [column for column in ends if column.level is None]:
-                cells = {text for column in unknown for text in rows.texts(column.name)}
-                for column in unknown:
-                    column.level = faf_cells.level_of(cells)
+                self._settle_level(rows, unknown)
             labels = [self._places(rows, columns) for columns in self.ends.values()]
             labels += [
                 rows.labels(name, _KINDS[kind][1]) if name else pa.nulls(len(rows))
@@ -163,6 +161,17 @@ class _FlowFile:
             yield pa.table([*(cells.cast(pa.string()) for cells in labels), *tons], schema=schema)
         if empty:
             raise InputError(f"{self.table.label} has a header but no rows. Export it again.")
+
+    def _settle_level(self, rows: Rows, columns: list[_PlaceColumn]) -> None:
+        cells = {text for column in columns for text in rows.texts(column.name)}
+        level = faf_cells.level_of(cells)
+        if level == "state" and all(whole_number(text) for text in cells):
+            log.warning(
+                f"{self.table.label} has codes of states, not of zones, in "
+                f"{' and '.join(column.name for column in columns)}, so they are read as states."
+            )
+        for column in columns:
+            column.level = level
 
     def _places(self, rows: Rows, columns: list[_PlaceColumn]) -> pa.Array:
         """Return the finest place of each row: a row with no county may still have a zone."""
@@ -188,7 +197,7 @@ def _place_columns(table: Table) -> dict[str, list[_PlaceColumn]]:
         for end, levels in _ENDS.items()
     }
     lacking = [end for end, columns in ends.items() if not columns]
-    if len(lacking) == 2:
+    if len(lacking) == 2 or (lacking and not any(map(TONS.matches, table.names))):
         raise InputError(
             f"{table.label} is not a table of flows: it has no dms_orig and dms_dest columns "
             f"(dms_origst and dms_destst for states). {table.listing()}"

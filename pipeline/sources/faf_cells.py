@@ -97,8 +97,8 @@ class Places:
     def _named_zone(self, name: str) -> str:
         if self._metadata is None:
             raise CellError(
-                "which is not a code. If it names a zone, set demand.metadata to this release's "
-                "metadata workbook, such as FAF5_metadata.xlsx. Otherwise delete the row."
+                "which is neither a code nor a state. If it names a zone, set demand.metadata to "
+                "FAF's metadata workbook (FAF5_metadata.xlsx). Otherwise correct or delete the row."
             )
         if _letters(name) in self._zones:
             return self._zones[_letters(name)]

@@ -20,6 +20,9 @@ class Column(NamedTuple):
     def patterns(self) -> tuple[str, ...]:
         return (re.escape(key(self.name)), *self.aliases)
 
+    def matches(self, name: str) -> bool:
+        return re.fullmatch("|".join(self.patterns), key(name)) is not None
+
 
 def key(name: str) -> str:
     """Reduce a name so that "Fixed Cost", "fixed-cost" and "FIXED_COST" are the same."""
@@ -28,9 +31,8 @@ def key(name: str) -> str:
 
 def likeness(cells: Sequence[str], expected: Sequence[Column]) -> tuple[int, int]:
     """Rank a row as a header: by the expected columns that it names, then by its width."""
-    keys = [key(cell) for cell in cells if cell.strip()]
-    patterns = (re.compile("|".join(column.patterns)) for column in expected)
-    return sum(any(map(pattern.fullmatch, keys)) for pattern in patterns), len(keys)
+    names = [cell for cell in cells if cell.strip()]
+    return sum(any(map(column.matches, names)) for column in expected), len(names)
 
 
 def header_index(rows: Sequence[Sequence[str]], expected: Sequence[Column]) -> int:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, nearest, some
 from pipeline.sources.headers import Column, key
+from pipeline.sources.railroads import railroad_marks
 from pipeline.sources.rows import Rows, Table, filled, whole_number
 from pipeline.sources.tables import open_table
 
@@ -114,7 +115,8 @@ def _typed(rows: Rows, column: str, as_written: str, *, blank: bool) -> Any:
     if column == "role":
         return pd.array(rows.texts(as_written, lambda text: filled(text).casefold()), "str")
     if column == "railroad":
-        return pd.array([text or None for text in rows.texts(as_written)], "str")
+        marks = rows.texts(as_written, lambda text: ", ".join(railroad_marks(text)))
+        return pd.array([text or None for text in marks], "str")
     money = column in _MONEY
     return rows.numbers(
         as_written, blank=blank or money, negative=money, inf=column in _MAY_BE_INFINITE
@@ -124,11 +126,12 @@ def _typed(rows: Rows, column: str, as_written: str, *, blank: bool) -> Any:
 def _scenario_columns(table: Table, scenarios: Sequence[str], taken: list[str]) -> dict[str, str]:
     """Match each scenario to its column of containers, by its exact name if there is one."""
     free = [name for name in table.names if name and name not in taken]
-    exact, spare = defaultdict(list), defaultdict(list)
+    exact: dict[str, list[str]] = defaultdict(list)
+    spare: dict[int | str, list[str]] = defaultdict(list)
     for name in free:
         exact[name].append(name)
-    for name in exact.keys() - set(scenarios):
-        spare[_identity(key(name))] += exact[name]
+        if name not in scenarios:
+            spare[_identity(key(name))].append(name)
     columns = {}
     for scenario in scenarios:
         found = exact.get(scenario) or spare.pop(_identity(key(scenario)), [])
@@ -177,7 +180,7 @@ def _reconcile(
             log.warning(f"{source} has {some(map(repr, rivals))}, which are kept apart.")
             chosen |= {text: text for text in texts}
     categories = pd.Index(sorted(set(chosen.values())), dtype="str")
-    for (name, column), texts in zip(columns, spellings, strict=True):
-        recoded = categories.get_indexer(pd.Index([chosen[text] for text in texts]))
+    for (name, column), spelt in zip(columns, spellings, strict=True):
+        recoded = categories.get_indexer(pd.Index([chosen[text] for text in spelt]))
         codes = recoded.astype(np.int32)[tables[name][column].cat.codes.to_numpy()]
         tables[name][column] = pd.Categorical.from_codes(codes, categories)

@@ -1,6 +1,7 @@
 """Railroads' names as their usual short marks."""
 
 import re
+import unicodedata
 
 _MARKS = {
     "BURLINGTON NORTHERN SANTA FE": "BNSF",
@@ -16,13 +17,14 @@ _MARKS = {
     "UNION PACIFIC": "UP",
     "UPRR": "UP",
 }
-_COMPANY_WORDS = re.compile(r"( (RAILWAY|RAILROAD|TRANSPORTATION|COMPANY|CORP(ORATION)?))+\.?$")
+_COMPANY_WORDS = re.compile(r"( (RAILWAY|RAILROAD|TRANSPORTATION|COMPANY|CORP(ORATION)?))+$")
 
 
 def railroad_marks(text: str) -> list[str]:
     """Return ["NS", "CSX", "FEC"] for "Norfolk Southern, CSXT via FEC"."""
+    words = unicodedata.normalize("NFKC", text).upper().replace(".", "").split()
     marks = []
-    for name in re.split(r"[,;/|()]|\bVIA\b", " ".join(text.upper().split())):
+    for name in re.split(r"[,;/|()]|\bVIA\b", " ".join(words)):
         # "NS & CSX" is two railroads, but "Reading & Northern" is one.
         joined = [_mark(part) for part in re.split(r" (?:&|\+|AND) ", name)]
         marks += joined if all(len(mark) <= 4 for mark in joined) else [_mark(name)]

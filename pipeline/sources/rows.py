@@ -220,8 +220,12 @@ def filled(text: str) -> str:
 
 
 def whole_number(text: str) -> int | None:
-    """Return the number in a code written 1001, 01001, 1001.0, '01001 or ="01001"."""
-    found = re.fullmatch(r"""(?:'|=")?(\d{1,18})(?:[.,]0{1,2}|\.0{4,})?"?""", text)
+    """Return the number in a code written 1001, 01001, 1001.0, 1,001, 1.001E+03 or ="01001"."""
+    if re.fullmatch(r"[1-9]\d{0,2}([,.\s]\d{3}){1,5}", text):
+        return int(re.sub(r"\D", "", text))
+    if re.fullmatch(r"\d\.\d+[eE]\+?\d\d?", text) and float(text).is_integer():
+        return int(float(text))
+    found = re.fullmatch(r"""(?:'|=")?(\d{1,18})(?:[.,]0+)?"?""", text)
     return int(found[1]) if found else None
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from pipeline.errors import InputError, some
 from pipeline.sources import archives, files
@@ -114,7 +114,11 @@ def _sheets(part: Part, expected: Sequence[Column], *, zipped: bool) -> list[Tab
         _readable(part.label, "workbook"),
         CalamineWorkbook.from_filelike(io.BytesIO(content)) as book,
     ):
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        sheets = [
+            book.get_sheet_by_name(sheet.name)
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet
+        ]
     return [
         _sheet(sheet, f"{part.label} (sheet {sheet.name!r})", expected)
         for sheet in sheets

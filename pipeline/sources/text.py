@@ -17,8 +17,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-# Western words have an accent here and there. Other scripts' code pages give long runs.
-_LONGEST_WESTERN_RUN = 3
+# Western text has an accent here and there. Other code pages give long runs of such bytes, runs
+# that are in part UTF-8 by chance, or bytes that Windows-1252 hardly uses.
+_NOT_WESTERN = re.compile(
+    "[\udc80-\udcff]{4}|[\u0250-\u1fff][\udc80-\udcff]|[\udc80-\udcff][\u0250-\u1fff]"
+    "|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]"
+)
 
 
 def read_text(path: Path) -> str:
@@ -63,15 +67,14 @@ def _detect(start: bytes) -> tuple[str, bytes]:
 
 
 def _encode(text: str, label: str) -> bytes:
-    def western(stray: re.Match[str]) -> str:
-        if len(stray[0]) > _LONGEST_WESTERN_RUN:
-            raise InputError(
-                f"{label} is not text in UTF-8, UTF-16 or a Western code page. "
-                "Save it as UTF-8 (in Excel, 'CSV UTF-8')."
-            )
-        return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
-
     try:
         return text.encode()
     except UnicodeEncodeError:
-        return _STRAY_BYTES.sub(western, text).encode()
+        if _NOT_WESTERN.search(text):
+            raise InputError(
+                f"{label} is not text in UTF-8, UTF-16 or a Western code page. "
+                "Save it as UTF-8 (in Excel, 'CSV UTF-8')."
+            ) from None
+    return _STRAY_BYTES.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"), text
+    ).encode()

@@ -29,7 +29,7 @@ def zones_from_table(table: Table, column: str, counties: pd.DataFrame) -> "pd.S
     listed = pd.DataFrame(
         {"code": codes, "zone": rows.texts(column, lambda text: text and zone_code(text))}
     )
-    refuse_repeats(rows, codes, (codes.duplicated() & ~listed.duplicated()).to_numpy())
+    refuse_repeats(rows, codes, codes.duplicated() & ~listed.duplicated().to_numpy())
     listed = listed[listed["zone"] != ""].drop_duplicates()
     direct = listed[listed["code"].isin(counties["county"])].set_index("code")["zone"]
     residents = listed.merge(county_overlaps()).groupby(["county", "zone"])["residents"].sum()

@@ -1,0 +1,177 @@
+import gzip
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline import progress
+from pipeline.errors import InputError
+from pipeline.sources import archives, delimited, files
+from pipeline.sources.headers import Column
+from pipeline.sources.rows import whole_number
+from pipeline.sources.tables import open_table
+from tests.sources.saving import Code, Style, save, styles
+
+HEADER = ["place_name", "code", "short_tons"]
+COLUMNS = [Column(name) for name in HEADER]
+TOP = "place_name,code,short_tons\n"
+
+
+def read(path):
+    table = open_table(path, COLUMNS)
+    name, code, tons = map(table.require, COLUMNS)
+    rows = table.read(name, code, tons)
+    codes = [whole_number(text) for text in rows.texts(code)]
+    return list(zip(rows.texts(name), codes, rows.numbers(tons, negative=True), strict=True))
+
+
+names = st.sampled_from(["NA", "Doña Ana", "Charlotte, NC", 'The "Yard"', "a;b|c", "<b>", "null"])
+codes = st.integers(1, 56045).map(lambda number: Code(f"{number:05}"))
+amounts = st.integers(-(10**9), 10**9) | st.builds(
+    lambda digits, places: digits / 10**places, st.integers(-(10**7), 10**7), st.integers(0, 4)
+)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.lists(st.tuples(names, codes, amounts), min_size=1, max_size=5), styles())
+def test_any_saved_form_gives_the_same_rows_or_names_its_ambiguity(tmp_path_factory, rows, style):
+    path = save(tmp_path_factory.mktemp("form") / "table", HEADER, rows, style)
+    try:
+        found = read(path)
+    except InputError as error:
+        found = str(error)
+    if isinstance(found, str):
+        assert "decimals or for thousands" in found
+        assert style.separator != ","
+        assert all(isinstance(tons, int) or round(tons, 3) == tons for *_, tons in rows)
+    else:
+        assert found == [(name, int(code), tons) for name, code, tons in rows]
+
+
+@pytest.mark.parametrize("block_bytes", [37, 64, 101])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_rows_survive_the_cuts_between_blocks(write, monkeypatch, block_bytes, line_end):
+    monkeypatch.setattr(archives, "BLOCK_BYTES", block_bytes)
+    rows = [(f"Doña{line_end}Ana" if n % 7 == 0 else f"p{n}", n, n / 2) for n in range(60)]
+    lines = ["A title", TOP.strip(), *(f'"{name}",{code},{tons}' for name, code, tons in rows)]
+    assert read(write(line_end.join(lines))) == rows
+    with pytest.raises(InputError, match="row 64: short_tons is 'many'"):
+        read(write(line_end.join([*lines, "", "last,1,many"])))
+
+
+def test_a_long_read_reports_progress(write, monkeypatch):
+    monkeypatch.setattr(archives, "BLOCK_BYTES", 100)
+    path, heard = write(TOP + "a,1,2\n" * 100), []
+    with progress.listening(lambda _, done, total: heard.append(done / total)):
+        read(path)
+    assert heard == sorted(heard)
+    assert heard[0] < heard[-1] == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'place_name, code, short_tons\n"a, b", 1, "1,000"\n',
+        'sep=;\nplace_name;code;short_tons\na, b;="001";1000\n;;\n;;\n',
+        TOP + '"a, b",1,1000,\n   \n\x1a',
+        'Code,"Short\nTons",Place-Name,note\n1.0,1e3,"a, b",5" pipe\n',
+    ],
+)
+def test_hand_made_files(write, text):
+    assert read(write(text)) == [("a, b", 1, 1000)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TOP + "a,1,2\n\nb,1", r"row 4: 'b,1' has 2 cells.*cut short"),
+        (TOP + "a,1,2\nb,1,1,000\n", r"row 3: .* 4 cells.*quotation marks"),
+        (TOP + "a,1,\nb,c,1,\n", r"row 3: .* 4 cells"),
+        (TOP + '"a,1,2\nb,1,2\nc",1,2\n', "row 2: a quotation mark"),
+        ('code,short_tons,place_name\n1,2,"a\n1,2,b\n', "row 2: a quotation mark"),
+        (TOP + "a,1,2\nb,1,3\nTotal,,5\n", "row 4: this is a row of totals"),
+        (TOP + "a,1,\n", "row 2: short_tons is blank"),
+        (TOP + "a,1,inf\n", "must be finite"),
+        (TOP, "no rows"),
+        ("\n\n", "is empty"),
+        ("place_name,code,CODE,short_tons\na,1,2,3\n", "2 columns that could be code"),
+        ("place_name,code\na,1\n", "no column 'short_tons'. Its columns are 'place_name', 'code'"),
+        ("<!DOCTYPE html><html>Sign in</html>", "web page"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d", "not text"),
+        (b"PAR1 and nothing more", "not a Parquet file"),
+        (b"\xd0\xcf\x11\xe0 and nothing more", "not a workbook"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_the_place(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(text))
+
+
+@pytest.mark.parametrize("container", ["gz", "bz2", "zip", "xlsx", "parquet"])
+def test_a_truncated_or_corrupted_container_is_refused(tmp_path, container):
+    rows = [(f"place {n}", n, n * 1.5) for n in range(500)]
+    path = save(tmp_path / "table", HEADER, rows, Style(container))
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) * 2 // 3])
+    with pytest.raises(InputError, match="cut short"):
+        read(path)
+
+
+def test_a_sheet_is_found_and_its_rows_numbered_as_in_excel(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the data"])
+    book.create_sheet("Empty")
+    sheet = book.create_sheet("Data")
+    for row, cells in enumerate([HEADER, ["a", 1, 2.5], ["b", 2, "1,000"]], start=4):
+        for column, cell in enumerate(cells, start=3):
+            sheet.cell(row, column, cell)
+    book.save(tmp_path / "book.xlsx")
+    assert read(tmp_path / "book.xlsx") == [("a", 1, 2.5), ("b", 2, 1000)]
+
+    sheet["E6"] = "2,5"
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match=r"sheet 'Data'\), row 6"):
+        read(tmp_path / "book.xlsx")
+
+    book.copy_worksheet(sheet)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="2 tables that could be the one meant"):
+        read(tmp_path / "book.xlsx")
+
+
+def test_an_archive_with_two_tables_or_none_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "two.zip", "w") as archive:
+        archive.writestr("a.csv", TOP + "a,1,2\n")
+        archive.writestr("b.csv", TOP + "b,1,2\n")
+    with pytest.raises(InputError, match=r"a\.csv.*b\.csv"):
+        read(tmp_path / "two.zip")
+    with zipfile.ZipFile(tmp_path / "none.zip", "w") as archive:
+        archive.writestr("flows.mdb", "x")
+    with pytest.raises(InputError, match=r"no table in it. It holds flows.mdb"):
+        read(tmp_path / "none.zip")
+
+
+def test_parquet_may_have_categories_nulls_and_an_index(tmp_path):
+    frame = pd.DataFrame({"place_name": ["a", None, "b"], "code": [1, None, 2]})
+    frame = frame.assign(short_tons=[0.5, None, 1]).astype({"place_name": "category"})
+    frame.set_index("code").to_parquet(tmp_path / "t.parquet")
+    assert read(tmp_path / "t.parquet") == [("a", 1, 0.5), ("b", 2, 1)]
+
+
+@pytest.mark.parametrize("container", ["gz", "zip", "xlsx", "parquet"])
+def test_unzipped_size_is_limited(tmp_path, monkeypatch, container):
+    rows = [(f"place {n}", n, 2.0) for n in range(200)]
+    path = save(tmp_path / "table", HEADER, rows, Style(container))
+    monkeypatch.setattr(files, "MAX_UNZIPPED_BYTES", 1000)
+    with pytest.raises(InputError, match="limit for unzipped data"):
+        read(path)
+
+
+def test_an_endless_line_is_refused(write, monkeypatch):
+    monkeypatch.setattr(archives, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 100)
+    with pytest.raises(InputError, match="a line of over"):
+        read(write(gzip.compress(TOP.encode() + b"x" * 1000)))
