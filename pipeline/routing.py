@@ -75,7 +75,7 @@ def _checked(points: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"The table of points lacks {some(missing)}. It needs id, lat and lon.")
     degrees = points[["lat", "lon"]].apply(pd.to_numeric, errors="coerce").astype(float)
     table: pd.DataFrame = degrees.assign(id=points["id"].array)
-    if (unplaced := ~(degrees.abs() <= (90, 180)).all(axis=1)).any():
+    if (unplaced := ~(degrees["lat"].between(-90, 90) & degrees["lon"].between(-180, 180))).any():
         raise InputError(
             f"The points {some(table['id'][unplaced])} have no valid lat and lon. Give both in "
             "degrees, and check that they are not swapped."

@@ -17,11 +17,11 @@ MILES_PER_DEGREE = RADIUS_MILES * np.pi / 180
 
 
 def great_circle_miles(start: Floats, end: Floats) -> Floats:
-    """Measure between matching rows of two arrays of (lon, lat)."""
-    a, b = np.radians(start).T, np.radians(end).T
+    """Measure between two arrays, which broadcast, whose last axis is (lon, lat)."""
+    a, b = np.radians(start), np.radians(end)
     half = np.sin((b - a) / 2) ** 2
-    haversine = np.minimum(half[1] + np.cos(a[1]) * np.cos(b[1]) * half[0], 1)
-    return np.asarray(2 * RADIUS_MILES * np.arcsin(np.sqrt(haversine)))
+    haversine = half[..., 1] + np.cos(a[..., 1]) * np.cos(b[..., 1]) * half[..., 0]
+    return np.asarray(2 * RADIUS_MILES * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def line_miles(lines: Shapes) -> Floats:

@@ -11,6 +11,8 @@ from pipeline.network.earth import Flags, Floats
 log = logging.getLogger(__name__)
 
 LARGE_ACCESS_MILES = 15.0
+# A trip is suspect if it exceeds the straight line both by this factor and by these miles.
+ROUNDABOUT_FACTOR, ROUNDABOUT_MILES = 3.0, 50.0
 
 
 def by_distance(names: Sequence[str], miles: Floats, chosen: Flags) -> str:
@@ -55,6 +57,21 @@ def warn_of_gaps(
         log.warning(
             f"The {network} network has no route for {_count(gap, 'trip')} between {pairs}, "
             f"such as {origins[origin]} to {destinations[destination]}."
+        )
+
+
+def warn_of_roundabout_trips(
+    origins: Sequence[str], destinations: Sequence[str], miles: Floats, straight_miles: Floats
+) -> None:
+    """Count the drayage trips that are so indirect that a bridge or a road may be missing."""
+    excess = miles - straight_miles
+    suspect = (miles > ROUNDABOUT_FACTOR * straight_miles) & (excess > ROUNDABOUT_MILES)
+    if suspect.any():
+        worst = divmod(int(np.where(suspect, excess, 0).argmax()), len(destinations))
+        log.warning(
+            f"The road network may lack a link for {_count(suspect, 'drayage trip')}, such as "
+            f"{origins[worst[0]]} to {destinations[worst[1]]}: {miles[worst]:,.0f} miles by road "
+            f"and {straight_miles[worst]:,.0f} in a straight line."
         )
 
 

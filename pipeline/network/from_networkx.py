@@ -58,7 +58,7 @@ def from_networkx(source: Any, kind: Kind, name: str = "The networkx graph") -> 
         miles = _miles(edge, data)
         for side in [link != (tail, head, line)] if source.is_directed() else [False, True]:
             lengths[side] = min(lengths[side], miles)
-    check_size(name, links=len(links))
+    check_size(name, links=len(links), vertices=sum(len(link[2]) for link in links))
     ends = np.array([link[:2] for link in links], dtype=np.int64).reshape(-1, 2)
     lines = np.array([shapely.LineString(link[2]) for link in links], dtype=object)
     geometry = in_lon_lat(name, lines, source.graph.get("crs"))

@@ -1,5 +1,7 @@
 """Read a GIS layer of lines as a network."""
 
+import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +17,14 @@ from pipeline.network import narn
 from pipeline.network.crs import in_lon_lat
 from pipeline.network.earth import Flags, Shapes
 from pipeline.network.graph import Graph, Kind
+from pipeline.network.layer_tags import directions_of
 from pipeline.network.limits import check_size
-from pipeline.network.tags import BOTH, CLOSED, KEYS, is_open, road_directions
 from pipeline.network.ways import graph_of_ways
 
 # About a metre: an end that stops this close to another line was meant to meet it.
 JOIN_DEGREES = 1e-5
 
-_GEOFABRIK_ONEWAY = {"F": "yes", "T": "-1", "B": "no"}
-_ONEWAY_WORDS = {"yes", "no", "true", "false", "1", "0", "-1", "reverse"}
-_ONEWAY_WORDS |= {"reversible", "alternating"}
+_DATASET = re.compile(r".*\.(gdb(?=/)|(shp|gpkg|geojson|fgb)$)", re.IGNORECASE)
 
 
 def read_layer(path: Path, kind: Kind, railroad: str | None = None) -> Graph:
@@ -48,18 +48,23 @@ def read_layer(path: Path, kind: Kind, railroad: str | None = None) -> Graph:
             return narn.graph_of_links(path.name, fields[usable], lines[usable])
         return _graph_of_lines(path.name, lines, np.column_stack([usable, usable]))
     narn.refuse_railroad(path.name, railroad)
-    return _graph_of_lines(path.name, lines, _directions(path.name, fields, kind))
+    return _graph_of_lines(path.name, lines, directions_of(path.name, fields, kind))
 
 
 def _read(path: Path) -> Any:
     try:
         if path.suffix.lower() in (".parquet", ".geoparquet"):
             return geopandas.read_parquet(path)
-        layers = [(name, shape) for name, shape in pyogrio.list_layers(path) if shape]
-        names = [name for name, shape in layers if "LineString" in shape or shape == "Unknown"]
-        if len(names) == 1:
-            check_size(path.name, links=pyogrio.read_info(path, layer=names[0])["features"])
-            return pyogrio.read_dataframe(path, layer=names[0])
+        layers = [
+            (dataset, name)
+            for dataset in _datasets(path)
+            for name, shape in pyogrio.list_layers(dataset)
+            if shape and ("LineString" in shape or shape == "Unknown")
+        ]
+        if len(layers) == 1:
+            dataset, name = layers[0]
+            check_size(path.name, links=pyogrio.read_info(dataset, layer=name)["features"])
+            return pyogrio.read_dataframe(dataset, layer=name)
     except InputError:
         raise
     except (RuntimeError, ValueError, OSError, pyarrow.ArrowException) as error:
@@ -67,38 +72,23 @@ def _read(path: Path) -> Any:
             f"{path.name} cannot be read as a network ({error}). Give an OpenStreetMap extract, "
             "GraphML, an Overpass reply or a GIS layer of lines."
         ) from error
-    if names:
+    if layers:
         raise InputError(
-            f"{path.name} has several layers of lines: {some(names)}. Save the one to use alone."
+            f"{path.name} has several layers of lines: {some(name for _, name in layers)}. "
+            "Save the one to use alone."
         )
     raise InputError(f"{path.name} holds no lines. A network needs a layer of lines.")
 
 
-def _directions(name: str, fields: pd.DataFrame, kind: Kind) -> Flags:
-    """Apply the OpenStreetMap rules to whichever of its tags the layer has as fields."""
-    tags = fields[[key for key in KEYS if key in fields]].astype("str")
-    if "fclass" in fields:  # Geofabrik's shapefiles have their own spelling
-        is_rail = fields["fclass"].eq("rail").any()
-        tags["railway" if is_rail else "highway"] = fields["fclass"]
-        if "oneway" in tags:
-            tags["oneway"] = tags["oneway"].replace(_GEOFABRIK_ONEWAY)
-    if tags.columns.empty:
-        return np.ones((len(fields), 2), dtype=bool)
-    tags = tags.fillna("")
-    if kind == "road" and "oneway" in tags:
-        tags["oneway"] = tags["oneway"].str.strip().str.lower().str.removesuffix(".0")
-        if unknown := sorted(set(tags["oneway"]) - {"", *_ONEWAY_WORDS}):
-            raise InputError(
-                f"{name}: the field oneway holds {some(map(repr, unknown))}. Use yes for the "
-                "direction in which the line is drawn, -1 for the other, and no for both."
-            )
-    row, distinct = pd.MultiIndex.from_frame(tags).factorize()
-    judged = []
-    for values in distinct:
-        given = {key: value for key, value in zip(tags.columns, values, strict=True) if value}
-        ways = road_directions(given) if kind == "road" else BOTH
-        judged.append(ways if is_open(kind, given) else CLOSED)
-    return np.asarray(np.array(judged)[row])
+def _datasets(path: Path) -> list[str]:
+    """Find the GIS files in a zip, since GDAL looks only at its top level."""
+    if path.suffix.lower() != ".zip":
+        return [str(path)]
+    if not zipfile.is_zipfile(path):
+        raise ValueError("it is not a whole zip file")
+    with zipfile.ZipFile(path) as archive:
+        found = [_DATASET.match(name) for name in archive.namelist() if "__MACOSX" not in name]
+    return sorted({f"/vsizip/{path.resolve()}/{match[0]}" for match in found if match})
 
 
 def _graph_of_lines(name: str, lines: Shapes, directions: Flags) -> Graph:

@@ -71,7 +71,7 @@ def _load(
         graph = from_networkx(source, kind, name)
     else:
         raise InputError(
-            f'A network is "bundled", "osm", a file or a networkx graph, not a '
+            f'A network is "bundled", "osm", a file or a networkx graph, but this is of type '
             f"{type(source).__name__}."
         )
     if not len(graph):

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from array import array
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -22,11 +23,16 @@ log = logging.getLogger(__name__)
 Vertex = tuple[int, float, float]  # node id, lon, lat
 Way = tuple[Directions, list[Vertex]]
 
+MALFORMED = (ValueError, KeyError, TypeError, AttributeError)  # what odd elements raise
 _MISSING = (np.nan, np.nan)
 
 
 def read_extract(path: Path, kind: Kind, osmium_format: str) -> Graph:
     """Stream a PBF or XML extract."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4096, 0))
+        if remark := re.search(rb"<remark>([^<]+)", file.read()):
+            raise _failed_query(path, remark[1].decode(errors="replace").strip())
     try:
         return _graph(path.name, _extract_ways(osmium.io.File(path, osmium_format), kind))
     except InputError:
@@ -42,14 +48,11 @@ def read_reply(path: Path, kind: Kind) -> Graph:
     try:
         reply = json.loads(path.read_bytes())
         if remark := reply.get("remark"):
-            raise InputError(
-                f"{path.name} records a query that failed, so it may be incomplete. Overpass "
-                f"remarked: {remark!r}. Run the query again, or use an extract."
-            )
+            raise _failed_query(path, remark)
         return graph_of_elements(path.name, reply["elements"], kind)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except MALFORMED as error:
         raise InputError(
             f"{path.name} is not a whole Overpass reply ({type(error).__name__}: {error}). "
             "Save it again from a query that ends in `(._;>;); out;` or `out geom;`."
@@ -59,6 +62,13 @@ def read_reply(path: Path, kind: Kind) -> Graph:
 def graph_of_elements(name: str, elements: list[dict[str, Any]], kind: Kind) -> Graph:
     """Build a graph from the elements of one Overpass reply, or of several that overlap."""
     return _graph(name, _reply_ways(elements, kind))
+
+
+def _failed_query(path: Path, remark: str) -> InputError:
+    return InputError(
+        f"{path.name} records a query that failed, so it may be incomplete. Overpass "
+        f"remarked: {remark!r}. Run the query again, or use an extract."
+    )
 
 
 def _extract_ways(file: osmium.io.File, kind: Kind) -> Iterator[Way]:

@@ -20,7 +20,7 @@ from pipeline.locations import cache_folder
 from pipeline.network import limits, tags
 from pipeline.network.earth import Bounds, square_miles
 from pipeline.network.graph import Graph, Kind, read_graph, write_graph
-from pipeline.network.osm import graph_of_elements
+from pipeline.network.osm import MALFORMED, graph_of_elements
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,7 @@ ALL_STREETS_SQUARE_MILES = 2_500  # a larger area gets main roads only
 
 _BUSY = (429, 502, 503, 504)
 _EXTRACT = "an extract (.osm.pbf) from https://download.geofabrik.de"
+_NOT_DATA = "sent something other than map data"
 _settings_lock = threading.Lock()
 
 
@@ -57,7 +58,13 @@ def fetch_graph(kind: Kind, bounds: Bounds, url: str | None = None) -> Graph:
         return read_graph(path)
     except (OSError, pyarrow.ArrowException):
         log.info(f"Asking {url} for the {kind} network of {area:,.0f} square miles.")
-    graph = graph_of_elements(f"The reply from {url}", _download(url, box, ways), kind)
+    elements = _download(url, box, ways)
+    try:
+        graph = graph_of_elements(f"The reply from {url}", elements, kind)
+    except InputError:
+        raise
+    except MALFORMED as error:
+        raise _failure(url, _NOT_DATA) from error
     if len(graph):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
@@ -95,12 +102,9 @@ def _download(url: str, box: Bounds, ways: str) -> list[dict[str, Any]]:
         with _applied(osmnx.settings, settings):
             osmnx.graph_from_bbox(box, custom_filter=ways, simplify=False, retain_all=True)
     except osmnx._errors.InsufficientResponseError:
-        pass
+        pass  # osmnx was handed empty replies
     except requests.RequestException as error:
-        raise DownloadError(
-            f"Overpass at {url} could not be reached ({type(error).__name__}). "
-            f"Try again later, or name {_EXTRACT}."
-        ) from error
+        raise _failure(url, f"could not be reached ({type(error).__name__})") from error
     return elements
 
 
@@ -125,12 +129,16 @@ def _elements(url: str, response: requests.Response) -> list[dict[str, Any]]:
     if not response.ok:
         fault = f"answered with status {response.status_code}"
     elif not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
-        fault = "sent something other than map data"
+        fault = _NOT_DATA
     elif reply.get("remark"):
         fault = f"did not finish the query, and remarked {reply['remark']!r}"
     else:
         return list(reply["elements"])
-    raise DownloadError(f"Overpass at {url} {fault}. Try again later, or name {_EXTRACT}.")
+    raise _failure(url, fault)
+
+
+def _failure(url: str, fault: str) -> DownloadError:
+    return DownloadError(f"Overpass at {url} {fault}. Try again later, or name {_EXTRACT}.")
 
 
 @contextmanager

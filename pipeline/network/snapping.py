@@ -62,9 +62,12 @@ def _nearest(lines: Shapes, lon_lat: Floats) -> tuple[Integers, Floats, Floats]:
     if not len(lon_lat):
         return np.empty(0, dtype=np.int64), np.empty(0), np.empty(0)
     points = shapely.points(to_mercator(lon_lat))
-    point, tied = shapely.STRtree(lines).query_nearest(points)
-    link = np.full(len(points), len(lines))
-    np.minimum.at(link, point, tied)
+    tree = shapely.STRtree(lines)
+    point, tied = np.hstack([tree.query_nearest(points), tree.query(points, "dwithin", 1e-9)])
+    # A point at a junction belongs to it, even if another link passes overhead.
+    to_end = shapely.distance(points[point], shapely.boundary(lines[tied]))
+    order = np.lexsort((tied, to_end, point))
+    link = tied[order][np.diff(point[order], prepend=-1) != 0]
     along = shapely.line_locate_point(lines[link], points)
     foot = shapely.get_coordinates(shapely.line_interpolate_point(lines[link], along))
     access = great_circle_miles(lon_lat, from_mercator(foot)).round(9)

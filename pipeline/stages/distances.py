@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from pipeline.errors import InputError
 from pipeline.network import Graph, Router, bounds_around, findings, load_rail, load_roads, snap
-from pipeline.network.earth import Bounds, Flags, Floats, Integers
+from pipeline.network.earth import Bounds, Flags, Floats, Integers, great_circle_miles
 from pipeline.progress import advance
 from pipeline.stages.context import Job
 
@@ -33,6 +33,7 @@ class Chunk(NamedTuple):
 
     router: Path
     sources: Integers
+    targets: Integers
     backward: bool
 
 
@@ -43,67 +44,45 @@ class Attached:
     name: str
     graph: Graph
     router: Path
-    points: pd.DataFrame  # with access_miles, reached and passed_stray
+    points: pd.DataFrame  # numbered from 0, with access_miles, reached and passed_stray
+
+    @property
+    def places(self) -> pd.DataFrame:
+        return self.points[self.points["kind"] == "place"]
+
+    @property
+    def terminals(self) -> pd.DataFrame:
+        return self.points[self.points["kind"] == "terminal"]
 
 
 def run(job: Job) -> None:
     points = _read_points(job)
-    is_terminal = points["kind"].eq("terminal").to_numpy()
-    places, terminals = points[~is_terminal], points[is_terminal]
-    road = _attach(job, "road", points, points)
-    rail = _attach(job, "rail", terminals, terminals)
+    road = _attach(job, "road", points)
+    rail = _attach(job, "rail", points[points["kind"] == "terminal"])
     _check_candidates(job, road, rail)
-    networks = [road, rail]
-
-    place, terminal = np.flatnonzero(~is_terminal), np.flatnonzero(is_terminal)
-    inward, outward = (_route(job, road, terminal, backward=back) for back in (True, False))
-    spacing = outward[:, terminal]
-    inward, outward = inward[:, place], outward[:, place]
+    regional = None
     if job.study.network.drayage_road:
-        regional = _attach(job, "drayage_road", points, points[points["core"]], beside=road)
-        inward = _preferring(_route(job, regional, terminal, backward=True)[:, place], inward)
-        outward = _preferring(_route(job, regional, terminal)[:, place], outward)
-        networks.append(regional)
-    linehaul = _route(job, rail, np.arange(len(terminals)))
-    truck, wanted = _truck_miles(job, road, places["core"].to_numpy())
+        regional = _attach(job, "drayage_road", points, beside=road)
+    networks = [network for network in (road, rail, regional) if network]
+    for network in networks:
+        _warn_of_points(job, network)
 
     # A terminal is of no use without both networks.
-    on_road = np.any([n.points["reached"] for n in networks if n is not rail], axis=0)
-    usable = on_road[terminal] & rail.points["reached"].to_numpy()
-    pairs = np.outer(usable, usable) & ~np.eye(len(terminals), dtype=bool)
-    _warn_of_points(job, networks)
-    for name, what, group, gap in (
-        ("road", "places", places, wanted & np.isnan(truck)),
-        ("rail", "terminals", terminals, pairs & np.isnan(linehaul)),
-    ):
-        findings.warn_of_gaps(what, name, list(group["name"]), list(group["name"]), gap)
-    cut_off = (np.isnan(inward) | np.isnan(outward)).T & np.outer(on_road[place], usable)
-    findings.warn_of_gaps(
-        "places and terminals", "road", list(places["name"]), list(terminals["name"]), cut_off
-    )
-
-    inward[~usable] = outward[~usable] = linehaul[~pairs] = np.nan
-    # Screening keeps a candidate away from the company's terminals, on the rail network or not.
-    np.fill_diagonal(spacing, np.nan)
-    place_ids, terminal_ids = places["point"], terminals["point"]
-    between = {"from_terminal": terminal_ids, "to_terminal": terminal_ids}
-    _write_pairs(job, "truck", {"origin": place_ids, "destination": place_ids}, miles=truck)
-    served = {"place": place_ids, "terminal": terminal_ids}
-    _write_pairs(job, "drayage", served, miles=inward.T, return_miles=outward.T)
-    _write_pairs(job, "linehaul", between, miles=linehaul)
-    _write_pairs(job, "spacing", between, miles=spacing)
+    usable = road.terminals["reached"].to_numpy() & rail.terminals["reached"].to_numpy()
+    _write_truck(job, road)
+    _write_drayage(job, road, regional, usable)
+    _write_linehaul(job, rail, usable)
+    _write_spacing(job, road)
     _write_access(job, networks)
     _write_map(job, road, rail)
 
 
 def route_chunk(chunk: Chunk) -> Path:
-    """Store the miles from a chunk's sources to every point. A repeat writes the same file."""
-    router = Router.load(chunk.router)
-    miles = router.miles(chunk.sources, np.arange(len(router.node)), backward=chunk.backward)
-    path = chunk.router.with_suffix(f".{chunk.sources[0]}.{chunk.backward}.npy")
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+    """Store a chunk's miles in a new file, so that a repeat on another worker does no harm."""
+    miles = Router.load(chunk.router).miles(chunk.sources, chunk.targets, backward=chunk.backward)
+    with tempfile.NamedTemporaryFile(dir=chunk.router.parent, delete=False) as file:
         np.save(file, miles)
-    return Path(file.name).replace(path)
+    return Path(file.name)
 
 
 def _read_points(job: Job) -> pd.DataFrame:
@@ -125,14 +104,15 @@ def _area(points: pd.DataFrame) -> Bounds | None:
     return bounds_around(points["lat"].to_numpy(), points["lon"].to_numpy(), MARGIN_MILES)
 
 
-def _attach(
-    job: Job, name: str, points: pd.DataFrame, around: pd.DataFrame, beside: Attached | None = None
-) -> Attached:
-    """Load the network that a setting names, and snap `points` to it."""
+def _attach(job: Job, name: str, points: pd.DataFrame, beside: Attached | None = None) -> Attached:
+    """Load the network that a setting names, and snap `points` to it.
+
+    A network `beside` another is regional, and reaches only the points that it covers.
+    """
     advance(f"Loading network.{name}", 0, 1)
     settings = job.study.network
     source = job.study.file(f"network.{name}") or getattr(settings, name)
-    area, url = _area(around), settings.overpass_url
+    area, url = _area(points[points["core"]] if beside else points), settings.overpass_url
     if name == "rail":
         graph = load_rail(source, settings.rail_railroad, area=area, overpass_url=url)
     else:
@@ -143,10 +123,11 @@ def _attach(
     reach = np.full(len(points), settings.max_snap_miles)
     if beside:
         reach = np.minimum(reach, beside.points["access_miles"].to_numpy() + COVER_MILES)
+        reach[~beside.points["reached"].to_numpy()] = -np.inf
     router = job.scratch / f"{name}.npz"
     Router.between(graph, snapped, reach).save(router)
     advance(f"Loading network.{name}", 1, 1)
-    points = points.assign(
+    points = points.reset_index(drop=True).assign(
         access_miles=snapped.access_miles,
         reached=snapped.access_miles <= reach,
         passed_stray=snapped.passed_stray,
@@ -156,7 +137,7 @@ def _attach(
 
 def _check_candidates(job: Job, *networks: Attached) -> None:
     for network in networks:
-        sites = network.points.query("kind == 'terminal' and core")
+        sites = network.terminals[network.terminals["core"]]
         if (far := ~sites["reached"].to_numpy()).any():
             listed = findings.by_distance(
                 list(sites["name"]), sites["access_miles"].to_numpy(), far
@@ -168,49 +149,91 @@ def _check_candidates(job: Job, *networks: Attached) -> None:
             )
 
 
-def _route(job: Job, network: Attached, sources: Integers, *, backward: bool = False) -> Floats:
-    """Return the miles from each source to every point, or with `backward` the other way."""
-    miles = np.full((len(sources), len(network.points)), np.nan)
-    rows = np.flatnonzero(network.points["reached"].to_numpy()[sources])
+def _warn_of_points(job: Job, network: Attached) -> None:
+    points = network.points
+    if network.name == "drayage_road":
+        points = points[points["reached"]]
+        places, terminals = network.places["reached"].sum(), network.terminals["reached"].sum()
+        log.log(
+            logging.INFO if places and terminals else logging.WARNING,
+            f"network.drayage_road covers {places:,} of the places and {terminals:,} of the "
+            "terminals; network.road serves the rest.",
+        )
+    for kind, group in points.groupby("kind"):
+        about = (str(kind), network.name.replace("_", " "), list(group["name"]))
+        access = group["access_miles"].to_numpy()
+        findings.warn_of_access(*about, access, job.study.network.max_snap_miles)
+        findings.warn_of_strays(*about, group["passed_stray"].to_numpy())
+
+
+def _route(
+    job: Job,
+    network: Attached,
+    sources: pd.DataFrame,
+    targets: pd.DataFrame,
+    *,
+    backward: bool = False,
+) -> Floats:
+    """Return sources x targets miles, for rows of `network.points`; see `Router.miles`."""
+    miles = np.full((len(sources), len(targets)), np.nan)
+    rows = np.flatnonzero(sources["reached"])
     blocks = [rows[i : i + SOURCES_PER_CHUNK] for i in range(0, len(rows), SOURCES_PER_CHUNK)]
-    chunks = [Chunk(network.router, sources[block], backward) for block in blocks]
+    numbers, columns = sources.index.to_numpy(), targets.index.to_numpy()
+    chunks = [Chunk(network.router, numbers[block], columns, backward) for block in blocks]
     for block, path in zip(blocks, job.map(route_chunk, chunks), strict=True):
         miles[block] = np.load(path)
-        advance(f"Routing on network.{network.name}", block[-1] + 1, rows[-1] + 1)
+        advance(f"Routing on network.{network.name}", int(block[-1]) + 1, int(rows[-1]) + 1)
     return miles
 
 
-def _preferring(regional: Floats, national: Floats) -> Floats:
-    return np.where(np.isnan(regional), national, regional)
+def _write_truck(job: Job, road: Attached) -> None:
+    """Search only from the region and towards it, so that other pairs cost nothing."""
+    places = road.places
+    inside, reached = places["core"].to_numpy(), places["reached"].to_numpy()
+    miles = np.full((len(places), len(places)), np.nan)
+    miles[inside] = _route(job, road, places[inside], places)
+    if not inside.all():
+        inbound = _route(job, road, places[inside], places[~inside], backward=True)
+        miles[np.ix_(~inside, inside)] = inbound.T
+    gap = np.isnan(miles) & np.outer(reached, reached) & (inside[:, None] | inside)
+    findings.warn_of_gaps("places", "road", list(places["name"]), list(places["name"]), gap)
+    ends = {"origin": places["point"], "destination": places["point"]}
+    _write_pairs(job, "truck", ends, miles=miles)
 
 
-def _truck_miles(job: Job, road: Attached, in_region: Flags) -> tuple[Floats, Flags]:
-    """Search only from and to the region. Return the miles, and the pairs that should have some."""
-    count, inside = len(in_region), np.flatnonzero(in_region)
-    miles = np.full((count, count), np.nan)
-    if not in_region.all():
-        miles[:, inside] = _route(job, road, inside, backward=True)[:, :count].T
-    miles[inside] = _route(job, road, inside)[:, :count]
-    reached = road.points["reached"].to_numpy()[:count]
-    return miles, np.outer(reached, reached) & (in_region[:, None] | in_region)
+def _write_drayage(job: Job, road: Attached, regional: Attached | None, usable: Flags) -> None:
+    def both_ways(on: Attached) -> Floats:
+        ways = [_route(job, on, on.terminals, on.places, backward=back) for back in (True, False)]
+        return np.stack([miles.T for miles in ways])
+
+    miles = both_ways(road)
+    if regional:
+        detailed = both_ways(regional)
+        miles = np.where(np.isnan(detailed), miles, detailed)
+    miles[:, :, ~usable] = np.nan
+
+    places, terminals = road.places, road.terminals
+    names = list(places["name"]), list(terminals["name"])
+    gap = np.isnan(miles).any(axis=0) & np.outer(places["reached"], usable)
+    findings.warn_of_gaps("places and terminals", "road", *names, gap)
+    start, end = (table[["lon", "lat"]].to_numpy() for table in (places, terminals))
+    findings.warn_of_roundabout_trips(*names, miles[0], great_circle_miles(start[:, None], end))
+    ends = {"place": places["point"], "terminal": terminals["point"]}
+    _write_pairs(job, "drayage", ends, miles=miles[0], return_miles=miles[1])
 
 
-def _warn_of_points(job: Job, networks: list[Attached]) -> None:
-    for network in networks:
-        points = network.points
-        if network.name == "drayage_road":
-            points = points[points["reached"]]
-            covered = points["kind"].value_counts()
-            log.log(
-                logging.INFO if len(covered) == 2 else logging.WARNING,
-                f"network.drayage_road covers {covered.get('place', 0):,} of the places and "
-                f"{covered.get('terminal', 0):,} of the terminals; network.road serves the rest.",
-            )
-        for kind, group in points.groupby("kind"):
-            about = (str(kind), network.name.replace("_", " "), list(group["name"]))
-            access = group["access_miles"].to_numpy()
-            findings.warn_of_access(*about, access, job.study.network.max_snap_miles)
-            findings.warn_of_strays(*about, group["passed_stray"].to_numpy())
+def _write_linehaul(job: Job, rail: Attached, usable: Flags) -> None:
+    miles, names = _route(job, rail, rail.terminals, rail.terminals), rail.terminals["point"]
+    wanted = np.outer(usable, usable) & ~np.eye(len(names), dtype=bool)
+    findings.warn_of_gaps("terminals", "rail", list(names), list(names), wanted & np.isnan(miles))
+    miles[~wanted] = np.nan
+    _write_pairs(job, "linehaul", {"from_terminal": names, "to_terminal": names}, miles=miles)
+
+
+def _write_spacing(job: Job, road: Attached) -> None:
+    miles, names = _route(job, road, road.terminals, road.terminals), road.terminals["point"]
+    np.fill_diagonal(miles, np.nan)
+    _write_pairs(job, "spacing", {"from_terminal": names, "to_terminal": names}, miles=miles)
 
 
 def _write_pairs(job: Job, table: str, ends: "dict[str, pd.Series[str]]", **miles: Floats) -> None:

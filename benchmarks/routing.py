@@ -1,0 +1,104 @@
+"""The county distance matrix beside networkx and SciPy, and the bundled rail beside a timetable."""
+
+import os
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import dijkstra
+
+from benchmarks.measure import print_table, reference_data, timed
+from pipeline.locations import REFERENCE
+from pipeline.network import Graph, Router, Snapped, load_roads, snap
+from pipeline.network.earth import Floats
+from pipeline.routing import distances
+
+SAMPLED_SOURCES = 30
+
+
+def county_matrix(counties: pd.DataFrame) -> tuple[Graph, Snapped, Floats]:
+    """Do everything from the stored graph: load, snap, contract, compile if need be, search."""
+    graph = load_roads()
+    points, everyone = snap(graph, counties["lat"], counties["lon"]), np.arange(len(counties))
+    return graph, points, Router.between(graph, points).miles(everyone, everyone)
+
+
+def peer_graph(graph: Graph, points: Snapped) -> tuple[nx.Graph, list[int]]:
+    """Copy the bundled roads, which are two-way, with a node on the road for each point."""
+    peer = nx.Graph()
+    links = list(zip(graph.tail.tolist(), graph.head.tolist(), graph.miles.tolist(), strict=True))
+    peer.add_weighted_edges_from(links)
+    nodes = []
+    stops: dict[int, dict[float, int]] = {}
+    for link, at in zip(points.link.tolist(), points.fraction.tolist(), strict=True):
+        tail, head, miles = links[link]
+        on_link = stops.setdefault(link, {0.0: tail, 1.0: head})
+        if at not in on_link:
+            new = len(peer)
+            peer.add_weighted_edges_from((new, n, abs(at - f) * miles) for f, n in on_link.items())
+            on_link[at] = new
+        nodes.append(on_link[at])
+    return peer, nodes
+
+
+def matrix_table() -> None:
+    counties = pd.read_parquet(REFERENCE / "counties.parquet", columns=["state", "lat", "lon"])
+    counties = counties[~counties["state"].isin(["AK", "HI"])]
+    count = len(counties)
+    ours = timed(county_matrix, counties)
+    graph, points, miles = ours.value
+
+    peer, nodes = peer_graph(graph, points)
+    sample = np.random.default_rng(0).choice(count, SAMPLED_SOURCES, replace=False)
+    sources = [nodes[county] for county in sample]
+    sparse = nx.to_scipy_sparse_array(peer, range(len(peer)))
+
+    def with_networkx() -> Floats:
+        rows = (nx.single_source_dijkstra_path_length(peer, source) for source in sources)
+        return np.array([[row[node] for node in nodes] for row in rows])
+
+    peers = {
+        "networkx": timed(with_networkx),
+        "SciPy": timed(lambda: dijkstra(sparse, indices=sources)[:, nodes]),
+    }
+    paths = (miles[sample] - points.access_miles[sample, None] - points.access_miles) / graph.detour
+    paths[np.arange(len(sample)), sample] = 0
+    scale = count / len(sample)
+    rows = [("intermodal, from loading the graph", f"{count:,}", f"{ours.seconds:.1f}", "", "")]
+    rows += [
+        (
+            f"{name}, the searches alone",
+            str(len(sample)),
+            f"{run.seconds * scale:,.1f}",
+            f"{run.seconds * scale / ours.seconds:.1f}",
+            f"{np.abs(run.value - paths).max():.0e}",
+        )
+        for name, run in peers.items()
+    ]
+    header = ["Method", "Sources timed", "Seconds for all", "Times ours", "Largest gap, miles"]
+    print_table(f"{count:,} x {count:,} counties on the bundled roads", header, rows)
+
+
+def timetable_table() -> None:
+    stations = pd.read_csv(reference_data() / "rail/amtrak_mileposts.csv", index_col="code")
+    # South of Jacksonville the train does not take the shortest path.
+    stations = stations.loc[:"JAX"]
+    pairs = distances(stations.reset_index(names="id"), "rail")
+    posts = stations["mile_from_new_york"]
+    timetable = pairs["to"].map(posts) - pairs["from"].map(posts)
+    error = (pairs["miles"] / timetable - 1).abs()[timetable > 200]
+    print_table(
+        "Bundled rail against Amtrak's mileposts, Washington to Jacksonville",
+        ["Pairs over 200 miles", "Mean error", "Largest error"],
+        [(len(error), f"{error.mean():.1%}", f"{error.max():.1%}")],
+    )
+
+
+def main() -> None:
+    matrix_table()
+    if os.environ.get("INTERMODAL_REFERENCE_DATA"):
+        timetable_table()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+import zipfile
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+
+from pipeline.errors import InputError
+from pipeline.locations import REFERENCE
+from pipeline.network import limits, load_rail, load_roads, snap
+from tests.network.drawing import drawn, elements, matrix_at, osm_xml, reference_matrix
+
+
+@pytest.mark.parametrize(("load", "detour"), [(load_roads, 1.058), (load_rail, 1)])
+def test_bundled_paths_agree_with_networkx(load, detour):
+    graph, reference = load("bundled"), nx.Graph()
+    columns = (column.tolist() for column in (graph.tail, graph.head, graph.miles))
+    reference.add_weighted_edges_from(zip(*columns, strict=True), "miles")
+    links = np.random.default_rng(1).choice(len(graph), 6)
+    lon, lat = shapely.get_coordinates(shapely.get_point(graph.geometry[links], 0)).T
+    expected = reference_matrix(reference, graph.tail[links].tolist())
+    assert expected.max() > 500
+    assert_allclose(matrix_at(graph, lat, lon), expected * detour, atol=1e-6)
+
+
+def test_bundled_rail_is_within_four_percent_of_amtrak(reference_data):
+    stations = pd.read_csv(reference_data / "rail/amtrak_mileposts.csv").set_index("code")
+    stations = stations.loc[:"JAX"]
+    posts = stations["mile_from_new_york"].to_numpy()
+    timetable = np.abs(posts[:, None] - posts)
+    miles = matrix_at(load_rail(), stations["lat"], stations["lon"])
+    assert np.abs(miles[timetable > 200] / timetable[timetable > 200] - 1).mean() < 0.04
+
+
+def test_the_bundled_roads_reach_the_lower_48_and_not_alaska_or_hawaii():
+    counties = pd.read_parquet(REFERENCE / "counties.parquet", columns=["state", "lat", "lon"])
+    access = snap(load_roads(), counties["lat"], counties["lon"]).access_miles
+    offshore = counties["state"].isin(["AK", "HI"])
+    assert (access[offshore] > 200).all()
+    assert np.percentile(access[~offshore], 99) < 20
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("missing.osm.pbf", None, "cannot be opened"),
+        ("empty.osm.pbf", b"", "cannot be read as a network"),
+        ("page.osm.pbf", b"<html>Not found</html>", "cannot be read as a network"),
+        ("cut.zip", b"PK\x03\x04", "not a whole zip"),
+        ("cut.parquet", b"PAR1", "cannot be read as a network"),
+        ("points.csv", b"id,lat,lon\na,1,2\n", "holds no lines"),
+    ],
+)
+def test_files_that_are_no_network_are_refused_by_name(tmp_path, name, content, cause):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{name}.* {cause}"):
+        load_roads(tmp_path / name)
+
+
+@pytest.mark.parametrize("source", ["bundled", "osm", drawn([[(0, 0), (1, 0)]])])
+def test_a_railroad_needs_a_source_that_lists_owners(source):
+    with pytest.raises(InputError, match="does not list owners"):
+        load_rail(source, "CSX")
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.graphml").open("wb") as file:
+        file.write(b"<graphml>")
+        file.truncate(1_500_000_000)
+    with pytest.raises(InputError, match=r"is 1\.5 GB, and the limit .* is 1 GB"):
+        load_roads(tmp_path / "huge.graphml")
+
+
+def test_a_zip_is_judged_by_its_unzipped_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LAYER_GB", 0.001)
+    with zipfile.ZipFile(tmp_path / "small.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("lines.shp", bytes(2_000_000))
+    with pytest.raises(InputError, match="GB unzipped"):
+        load_rail(tmp_path / "small.zip")
+
+
+@pytest.mark.parametrize("limit", ["MAX_LINKS", "MAX_VERTICES"])
+def test_a_graph_past_the_limits_is_refused(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 2)
+    ways = [([node, node + 1], {"highway": "primary"}) for node in (1, 2, 3)]
+    nodes = {node: (node, 0) for node in (1, 2, 3, 4)}
+    (path := tmp_path / "long.osm").write_text(osm_xml(elements(nodes, ways)))
+    for source in (path, drawn([list(nodes.values())])):
+        with pytest.raises(InputError, match=r"has more than 2 (links|vertices)"):
+            load_roads(source)

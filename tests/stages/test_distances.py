@@ -1,0 +1,166 @@
+import pickle
+import tempfile
+from pathlib import Path
+
+import geopandas
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.stages import distances
+from pipeline.stages.context import Job
+from pipeline.stages.table import STAGES
+from pipeline.study import Study
+from tests.network.drawing import degrees, drawn, elements
+from tests.network.overpass_server import overpass, reply
+
+# Everything is in miles east and north. The region is "home" and "near"; "New" is the candidate.
+ROAD = drawn([[(0, 0), (20, 0), (200, 0), (300, 0)]])
+RAIL = drawn([[(0, 2), (300, 2)]])
+PLACES = {"home": (0, 0), "near": (20, 1), "far": (200, 0), "further": (300, 0)}
+TERMINALS = {"New": (10, 2), "Old": (290, 2)}
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(places=PLACES, terminals=TERMINALS, cluster=None, **network):
+        folder, scratch = (Path(tempfile.mkdtemp(dir=tmp_path)) for _ in range(2))
+        network = {"road": ROAD, "rail": RAIL} | network
+        for key, source in network.items():
+            if isinstance(source, nx.Graph):
+                nx.write_graphml(source, path := scratch / f"{key}.graphml")
+                network[key] = str(path)
+        inputs = {f"{name}/points.parquet": scratch / name for name in ("places", "terminals")}
+        located(places).assign(
+            place=list(places), name=list(places), in_region=np.isin([*places], ["home", "near"])
+        ).to_parquet(scratch / "places")
+        located(terminals).assign(
+            terminal=list(terminals), candidate=[name == "New" for name in terminals]
+        ).to_parquet(scratch / "terminals")
+        distances.run(Job(Study(network=network), folder, scratch, inputs, cluster))
+        return folder
+
+    return run
+
+
+def located(points):
+    return pd.DataFrame(degrees(list(points.values())).reshape(-1, 2), columns=["lon", "lat"])
+
+
+def miles(folder, table, column="miles"):
+    rows = pd.read_parquet(folder / f"{table}.parquet")
+    return rows.set_index(list(rows.columns[:2]))[column].round(2).to_dict()
+
+
+def test_the_tables_of_a_regional_study(run, caplog):
+    folder = run()
+    assert {path.name for path in folder.iterdir()} == set(STAGES["distances"].writes)
+    outbound = {("home", "near"): 21, ("home", "far"): 200, ("home", "further"): 300}
+    outbound |= {("near", "far"): 181, ("near", "further"): 281}
+    inbound = {(b, a): length for (a, b), length in outbound.items()}
+    assert miles(folder, "truck") == outbound | inbound | {(p, p): 0 for p in ("home", "near")}
+    drayage = miles(folder, "drayage")
+    assert (len(drayage), drayage["near", "New"], drayage["home", "Old"]) == (8, 13, 292)
+    assert miles(folder, "drayage", "return_miles") == drayage
+    assert miles(folder, "linehaul") == {("New", "Old"): 280, ("Old", "New"): 280}
+    assert miles(folder, "spacing") == {("New", "Old"): 284, ("Old", "New"): 284}
+    access = pd.read_parquet(folder / "access.parquet").set_index(["point", "network"])
+    assert access.loc[("New", "road")].tolist() == ["terminal", pytest.approx(2), True]
+    lines = geopandas.read_parquet(folder / "map.parquet")
+    assert (lines["network"].tolist(), lines.crs.to_epsg()) == (["road", "rail"], 4326)
+    assert not caplog.messages
+
+
+def test_one_way_roads_give_each_direction_its_own_miles(run, caplog):
+    road = drawn([[(0, 0), (200, 0)]], one_way=[[(200, 0), (300, 0)]])
+    folder = run(road=road)
+    truck = miles(folder, "truck")
+    assert truck["home", "further"] == 300
+    assert ("further", "home") not in truck
+    assert miles(folder, "drayage")["home", "Old"] == 292
+    assert miles(folder, "drayage", "return_miles")["home", "Old"] == np.inf
+    assert miles(folder, "drayage")["further", "New"] == np.inf
+    assert "no route for 2 trips between places, such as further to home" in caplog.text
+    assert "between places and terminals" in caplog.text
+
+
+def test_rail_islands_are_kept_and_reported(run, caplog):
+    rail = drawn([[(0, 2), (100, 2)], [(200, 2), (300, 2)]])
+    folder = run(terminals=TERMINALS | {"Mid": (210, 2)}, rail=rail)
+    assert miles(folder, "linehaul") == {("Mid", "Old"): 80, ("Old", "Mid"): 80}
+    assert "rail network has no route for 4 trips between terminals" in caplog.text
+
+
+def test_a_place_or_an_existing_terminal_out_of_reach_gets_no_rows(run, caplog):
+    folder = run(PLACES | {"isle": (0, 900)}, TERMINALS | {"Port": (100, -59)})
+    for table in ("truck", "drayage", "linehaul"):
+        assert not {"isle", "Port"} & {end for pair in miles(folder, table) for end in pair}
+    missed = pd.read_parquet(folder / "access.parquet").query("not reached")
+    assert missed[["point", "network"]].to_numpy().tolist() == [["isle", "road"], ["Port", "rail"]]
+    assert "1 terminal more than 60 miles from the rail network: Port (61.0 miles)" in caplog.text
+    assert "joins 1 terminal to the road network: Port (59.0 miles)" in caplog.text
+    assert "has no route" not in caplog.text
+
+
+@pytest.mark.parametrize(("north", "network"), [(61, "road"), (-59, "rail")])
+def test_a_candidate_out_of_reach_is_refused(run, north, network):
+    with pytest.raises(InputError, match=rf"the {network} network.*New \(61.0 miles\).*max_snap"):
+        run(terminals=TERMINALS | {"New": (10, north)})
+
+
+def test_a_regional_network_serves_only_the_drayage_that_it_covers(run):
+    streets = drawn([[(0, 0), (0, 2), (10, 2)], [(19, 1), (23, 1)]])
+    folder = run(PLACES | {"edge": (45, 0)}, drayage_road=streets, road_detour=2)
+    drayage = miles(folder, "drayage")
+    assert drayage["home", "New"] == 12
+    assert drayage["near", "New"] == 23  # covered, but the extract does not join them
+    assert drayage["edge", "New"] == 72  # within the snap limit, but off the extract
+    assert miles(folder, "truck")["home", "near"] == 41
+    access = pd.read_parquet(folder / "access.parquet")
+    covered = access.query("network == 'drayage_road' and reached")["point"]
+    assert covered.tolist() == ["home", "near", "New"]
+
+
+def test_a_regional_network_somewhere_else_draws_a_warning(run, caplog):
+    run(drayage_road=drawn([[(0, 500), (9, 500)]]))
+    assert "covers 0 of the places and 0 of the terminals" in caplog.text
+
+
+def test_overpass_is_asked_for_the_region_alone(run, monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    found = elements({1: (0, 0), 2: (10, 2)}, [([1, 2], {"highway": "primary"})])
+    with overpass(reply({"elements": found})) as (url, queries):
+        folder = run(drayage_road="osm", overpass_url=url)
+    assert miles(folder, "drayage")["home", "New"] == 10.2
+    (query,) = queries
+    corners = np.array(query.split("poly:'")[1].split("'")[0].split(), dtype=float)
+    assert corners.max() < degrees(100)
+
+
+def test_a_roundabout_drayage_trip_draws_a_warning(run, caplog):
+    road = drawn([[(0, 0), (200, 0), (300, 0), (300, 20), (0, 20)]])
+    run(PLACES | {"shore": (10, 20)}, road=road)
+    assert "may lack a link for 1 drayage trip, such as shore to New: 602 miles" in caplog.text
+
+
+def test_a_study_without_terminals_still_has_truck_miles(run):
+    folder = run(terminals={})
+    assert miles(folder, "truck")["home", "far"] == 200
+    assert miles(folder, "drayage") == miles(folder, "linehaul") == {}
+
+
+def test_the_bytes_do_not_depend_on_chunks_order_or_repeats(run, monkeypatch):
+    def unruly_cluster(function, items):
+        function, items = pickle.loads(pickle.dumps((function, items)))
+        results = [function(item) for item in reversed(items)]
+        for item in items:
+            function(item)
+        return reversed(results)
+
+    plain = run()
+    monkeypatch.setattr(distances, "SOURCES_PER_CHUNK", 1)
+    chunked = run(cluster=unruly_cluster)
+    for path in plain.iterdir():
+        assert (chunked / path.name).read_bytes() == path.read_bytes()
