@@ -9,6 +9,9 @@ import pandas as pd
 from pipeline.errors import InputError, nearest, some
 from pipeline.network import Router, bounds_around, findings, load_rail, load_roads, snap
 from pipeline.network.loading import Source
+from pipeline.sources.catalogue import find_source
+from pipeline.sources.downloads import fetch
+from pipeline.sources.points import read_points
 
 MAX_POINTS = 10_000  # a hundred million pairs
 OVERPASS_MARGIN_MILES = 10.0
@@ -26,8 +29,8 @@ def distances(
     """Return `from`, `to` and `miles` for every ordered pair of different points.
 
     `points` is a file or a table with `id`, `lat` and `lon`. `source` is a network file, a
-    networkx graph or "osm"; the bundled network is the default. Miles include the straight line
-    from each point to the network, and are NaN where there is no route.
+    networkx graph, "osm" or "narn"; the bundled network is the default. Miles include the
+    straight line from each point to the network, and are NaN where there is no route.
     """
     if network not in ("road", "rail"):
         raise InputError(f"There is no network {network!r}. {nearest(network, ['road', 'rail'])}")
@@ -43,6 +46,8 @@ def distances(
     if network == "road":
         graph = load_roads(source, area=area, overpass_url=overpass_url)
     else:
+        if source == "narn":
+            source = fetch(find_source("narn"), refresh=False).path
         graph = load_rail(source, railroad, area=area, overpass_url=overpass_url)
 
     snapped = snap(graph, lat, lon)
@@ -62,8 +67,6 @@ def _points(points: Path | str | pd.DataFrame) -> pd.DataFrame:
     if isinstance(points, pd.DataFrame):
         name, table = "The table of points", _checked(points)
     else:
-        from pipeline.sources.points import read_points
-
         name, table = Path(points).name, read_points(Path(points))
     if not 0 < len(table) <= MAX_POINTS:
         raise InputError(f"{name} has {len(table):,} points. Give from 1 to {MAX_POINTS:,}.")

@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 
 from pipeline.errors import InputError
 from pipeline.routing import distances
+from pipeline.sources.catalogue import SOURCES, find_source
 from tests.network.drawing import degrees, drawn
+from tests.sources.http_server import serving
 
 CITIES = pd.DataFrame(
     {"id": ["Columbia", "Chicago"], "lat": [34.0, 41.88], "lon": [-81.03, -87.63]}
@@ -36,6 +38,18 @@ def test_a_file_of_points_on_the_bundled_networks(tmp_path, network):
     assert table["from"].tolist() == ["Columbia", "Chicago"]
     # The cities are 652 miles apart, with the Appalachians between them.
     assert table["miles"].between(750, 950).all()
+
+
+def test_the_federal_rail_network_is_downloaded_by_name(monkeypatch):
+    link = {
+        "type": "Feature",
+        "properties": {"OBJECTID": 1, "FRFRANODE": 1, "TOFRANODE": 2, "MILES": 12},
+        "geometry": {"type": "LineString", "coordinates": degrees([(0, 0), (10, 0)]).tolist()},
+    }
+    with serving() as server:
+        monkeypatch.setitem(SOURCES, "narn", find_source("narn", url=server.serve_layer([link])))
+        table = distances(points(a=(0, 0), b=(10, 0)), "rail", "narn")
+    assert_allclose(table["miles"], [12, 12])
 
 
 def test_one_point_has_no_pairs():

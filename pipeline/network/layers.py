@@ -1,5 +1,6 @@
 """Read a GIS layer of lines as a network."""
 
+import logging
 import re
 import zipfile
 from pathlib import Path
@@ -21,6 +22,8 @@ from pipeline.network.layer_tags import directions_of
 from pipeline.network.limits import check_size
 from pipeline.network.ways import graph_of_ways
 
+log = logging.getLogger(__name__)
+
 # About a metre: an end that stops this close to another line was meant to meet it.
 JOIN_DEGREES = 1e-5
 
@@ -36,6 +39,11 @@ def read_layer(path: Path, kind: Kind, railroad: str | None = None) -> Graph:
     is_line = np.isin(shapely.get_type_id(shapes), (1, 5)) & ~shapely.is_empty(shapes)
     if not is_line.any():
         raise InputError(f"{path.name} holds no lines. A network needs a layer of lines.")
+    if not is_line.all():
+        log.warning(
+            f"{path.name} has no line for {(~is_line).sum():,} of its {len(is_line):,} features, "
+            "so those are left out of the network."
+        )
     lines = in_lon_lat(path.name, shapes[is_line], features.crs)
     fields = pd.DataFrame(features.drop(columns=features.geometry.name))[is_line]
     fields = fields.rename(columns=lambda column: str(column).strip().lower())

@@ -48,11 +48,12 @@ def test_lines_join_where_an_end_touches_but_not_where_they_cross(tmp_path):
     assert_allclose(miles[0], [0, 5, NAN, 14], atol=1e-3)
 
 
-def test_the_parts_of_a_feature_are_not_bridged_and_other_shapes_are_ignored(tmp_path):
+def test_the_parts_of_a_feature_are_not_bridged_and_other_shapes_are_reported(tmp_path, caplog):
     parts = shapely.MultiLineString([degrees([(0, 0), (4, 0)]), degrees([(5, 0), (9, 0)])])
     shapes = [shapely.Point(0, 0), None, shapely.force_3d(parts)]
     path = saved(geopandas.GeoDataFrame(geometry=shapes, crs=4326), tmp_path / "mixed.geojson")
     assert_allclose(matrix(load_rail(path), [(0, 0), (4, 0), (9, 0)])[0], [0, 4, NAN], atol=1e-6)
+    assert "no line for 2 of its 3 features" in caplog.text
 
 
 @pytest.mark.parametrize(
