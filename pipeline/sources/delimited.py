@@ -5,8 +5,10 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.csv
@@ -17,6 +19,8 @@ from pipeline.sources.headers import Column, header_index, likeness
 from pipeline.sources.numerals import Notation, shown_mark
 from pipeline.sources.rows import Table, cell_text
 from pipeline.sources.text import as_utf8
+
+T = TypeVar("T")
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_BYTES = 2**20
@@ -83,17 +87,25 @@ class _Body:
 
     def chunks(self, names: list[str]) -> Iterator[pa.Table]:
         positions = [self.sample.names.index(name) for name in names]
-        skip, row = self.sample.header_bytes, self.sample.first_row
-        label = self.part.label
+        row = self.sample.first_row
+        with ThreadPoolExecutor(1) as parser:
+            jobs = (
+                (block, parser.submit(self._regular, block, positions)) for block in self._blocks()
+            )
+            # Looking one job ahead lets Arrow parse a block while the one before it is in use.
+            for (block, parsed), _ in _one_ahead(jobs):
+                chunk = parsed.result()
+                if chunk is None:
+                    chunk = self._irregular(block, positions, row)
+                row += chunk.num_rows
+                yield chunk.rename_columns(names)
+
+    def _blocks(self) -> Iterator[bytes]:
+        skip, label = self.sample.header_bytes, self.part.label
         for block in _whole_rows(as_utf8(self.part.blocks(), label), label):
-            block, skip = block[skip:], max(0, skip - len(block))
-            if not block:
-                continue
-            chunk = self._regular(block, positions)
-            if chunk is None:
-                chunk = self._irregular(block, positions, row)
-            row += chunk.num_rows
-            yield chunk.rename_columns(names)
+            if rest := block[skip:]:
+                yield rest
+            skip = max(0, skip - len(block))
 
     def _regular(self, block: bytes, positions: list[int]) -> pa.Table | None:
         """Parse a block in which every line is one full row, or return None."""
@@ -105,7 +117,11 @@ class _Body:
             chunk = pa.csv.read_csv(
                 pa.BufferReader(block),
                 pa.csv.ReadOptions(column_names=[str(n) for n in range(len(self.sample.names))]),
-                pa.csv.ParseOptions(delimiter=self.sample.separator, ignore_empty_lines=False),
+                pa.csv.ParseOptions(
+                    delimiter=self.sample.separator,
+                    quote_char='"' if quoted else False,
+                    ignore_empty_lines=False,
+                ),
                 pa.csv.ConvertOptions(
                     include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
                 ),
@@ -160,27 +176,40 @@ class _Body:
         return f"{separator.join(cells)[:60]!r} has {count}, but {other}. {fix}"
 
 
+def _one_ahead(items: Iterable[T]) -> Iterator[tuple[T, bool]]:
+    """Yield each item only once the next has been drawn, with whether it is the last."""
+    waiting: list[T] = []
+    for item in items:
+        if waiting:
+            yield waiting.pop(), False
+        waiting.append(item)
+    if waiting:
+        yield waiting.pop(), True
+
+
 def _whole_rows(blocks: Iterable[bytes], label: str) -> Iterator[bytes]:
     """Cut the stream again so that each block ends where a row does."""
-    held = b""
-    for block in blocks:
-        if end := _last_row_end(held):
-            yield held[:end]
-        elif len(held) > BLOCK_BYTES:
-            raise InputError(f"{label} has a line of over {len(held):,} bytes, so is not a table.")
-        held = held[end:] + block
-    yield held
+    begun = b""
+    for block, is_last in _one_ahead(blocks):
+        end = len(block) if is_last else _last_row_end(block, begun.count(b'"'))
+        if end or is_last:
+            yield b"".join([begun, memoryview(block)[:end]])
+            begun = b""
+        begun += block[end:]
+        if len(begun) > BLOCK_BYTES:
+            raise InputError(f"{label} has a line of over {len(begun):,} bytes, so is not a table.")
 
 
-def _last_row_end(block: bytes) -> int:
+def _last_row_end(block: bytes, quotes: int) -> int:
+    """Return where the last line that ends outside quotation marks ends, or 0 if none does."""
     # A return in the very last byte may be the first half of a Windows line end.
     newline, stop = (b"\n", len(block)) if b"\n" in block else (b"\r", len(block) - 1)
     last = end = block.rfind(newline, 0, stop) + 1
-    quotes = block.count(b'"', 0, end) if b'"' in block else 0
+    quotes += block.count(b'"', 0, end) if b'"' in block else 0
     for _ in range(_MAX_LINES_IN_A_CELL):
-        if quotes % 2 == 0:
+        if quotes % 2 == 0 or not end:
             return end
         previous = block.rfind(newline, 0, end - 1) + 1
         quotes -= block.count(b'"', previous, end)
         end = previous
-    return last
+    return last  # No cell is that long, so the odd mark is an inch sign or the like.

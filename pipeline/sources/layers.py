@@ -69,7 +69,9 @@ def _read_layer(path: Path, shape: Shape) -> pd.DataFrame | None:
             return pyogrio.read_dataframe(  # type: ignore[no-any-return]
                 dataset, layer=layer, force_2d=True, on_invalid="fix", datetime_as_string=True
             )
-    except (DataSourceError, DataLayerError, ShapelyError, ProjError, UnicodeError) as error:
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, ShapelyError, ProjError, ValueError, OSError) as error:
         reason = str(error).split(";")[0].strip(". ")
         raise InputError(
             f"{path} cannot be read as a GIS layer ({reason}). Download or export it again."

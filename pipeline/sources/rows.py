@@ -186,7 +186,8 @@ class Rows:
         """Return a short column as a list, in which a blank is the empty string."""
         if name is None:
             return [""] * len(self)
-        return [text or "" for text in self.labels(name, convert).to_pylist()]
+        labels = self.labels(name, convert).cast(pa.string())
+        return list(labels.fill_null("").to_numpy(zero_copy_only=False))
 
     def column(self, name: str) -> pa.ChunkedArray:
         """Return a column as the file stores it."""

@@ -2,6 +2,10 @@
 
 import io
 import itertools
+import logging
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +21,9 @@ from pipeline.sources.delimited import open_delimited
 from pipeline.sources.headers import HEADER_SEARCH_ROWS, Column, header_index, likeness
 from pipeline.sources.rows import Table, cell_text
 
-PARQUET = b"PAR1"
+log = logging.getLogger(__name__)
+
+_PARQUET = b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls", ".ods")
 _BATCH_ROWS = 100_000
@@ -46,7 +52,7 @@ def open_tables(path: Path, expected: Sequence[Column]) -> list[Table]:
     else:
         tables, faults = [], []
         for member in inside:
-            if member.lower().endswith(_SUFFIXES):
+            if member.lower().endswith(_SUFFIXES) or (len(inside) == 1 and "." not in member):
                 try:
                     tables += _tables_in(Part(path, member), expected)
                 except InputError as fault:
@@ -72,7 +78,7 @@ def from_arrow(label: str, data: pa.Table) -> Table:
 
 def _tables_in(part: Part, expected: Sequence[Column]) -> list[Table]:
     magic = part.start(4)
-    if magic == PARQUET:
+    if magic == _PARQUET:
         return [_parquet(part)]
     if magic in (archives.ZIP, _OLD_EXCEL):
         return _sheets(part, expected, zipped=magic == archives.ZIP)
@@ -83,7 +89,8 @@ def _parquet(part: Part) -> Table:
     source = part.seekable()
     with _readable(part.label, "Parquet file"):
         metadata = pq.read_metadata(source)
-        stored = metadata.schema.to_arrow_schema().names
+        schema = metadata.schema.to_arrow_schema()
+    stored = [field.name for field in schema if not pa.types.is_nested(field.type)]
     unzipped = sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups))
     files.check_size(part.label, unzipped, files.MAX_UNZIPPED_BYTES, "unzipped data")
     as_stored = {cell_text(name): name for name in stored}
@@ -119,11 +126,26 @@ def _sheets(part: Part, expected: Sequence[Column], *, zipped: bool) -> list[Tab
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
         ]
+    if zipped:
+        _warn_of_error_cells(content, part.label)
     return [
         _sheet(sheet, f"{part.label} (sheet {sheet.name!r})", expected)
         for sheet in sheets
         if sheet.start is not None
     ]
+
+
+def _warn_of_error_cells(content: bytes, label: str) -> None:
+    """Calamine reads a cell such as #DIV/0! as blank, and a blank cost is given a default."""
+    with _readable(label, "workbook"), zipfile.ZipFile(io.BytesIO(content)) as book:
+        cells = [
+            cell.decode()
+            for name in book.namelist()
+            if name.startswith("xl/worksheets/") and b' t="e"' in (sheet := book.read(name))
+            for cell in re.findall(rb'<c r="(\w+)"[^>]* t="e"', sheet)
+        ]
+    if cells:
+        log.warning(f"{label} has errors such as #DIV/0!, which count as blank, in {some(cells)}.")
 
 
 def _sheet(sheet: CalamineSheet, label: str, expected: Sequence[Column]) -> Table:
@@ -149,7 +171,7 @@ def _sheet(sheet: CalamineSheet, label: str, expected: Sequence[Column]) -> Tabl
 def _readable(label: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except (CalamineError, pa.ArrowInvalid, OSError) as error:
+    except (CalamineError, pa.ArrowException, OSError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{label} is not a {kind} that can be read ({str(error).strip()}). "
             "It may be damaged, cut short or locked with a password. Save it again."

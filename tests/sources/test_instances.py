@@ -58,10 +58,14 @@ def test_the_tables_come_back_typed(tmp_path):
     assert tables["lanes"]["origin"].dtype == tables["lanes"]["destination"].dtype == "category"
 
 
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return instance(tmp_path_factory.mktemp("clean"))
+
+
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(list(TABLES)), styles())
-def test_any_table_saved_again_gives_the_same_instance(tmp_path_factory, name, style):
-    clean = instance(tmp_path_factory.mktemp("clean"))
+def test_any_table_saved_again_gives_the_same_instance(tmp_path_factory, clean, name, style):
     for table, frame in instance(tmp_path_factory.mktemp("form"), {name: style}).items():
         pd.testing.assert_frame_equal(frame, clean[table])
 

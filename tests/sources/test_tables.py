@@ -142,6 +142,12 @@ def test_a_sheet_is_found_and_its_rows_numbered_as_in_excel(tmp_path):
         read(tmp_path / "book.xlsx")
 
 
+def test_an_error_in_a_workbook_does_not_pass_for_a_blank_unseen(tmp_path, caplog):
+    path = save(tmp_path / "book.xlsx", HEADER, [("a", "#REF!", 2)], Style("xlsx"))
+    assert read(path) == [("a", None, 2)]
+    assert caplog.messages[0].endswith("count as blank, in B2.")
+
+
 def test_an_archive_with_two_tables_or_none_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "two.zip", "w") as archive:
         archive.writestr("a.csv", TOP + "a,1,2\n")
@@ -154,9 +160,11 @@ def test_an_archive_with_two_tables_or_none_is_refused(tmp_path):
         read(tmp_path / "none.zip")
 
 
-def test_parquet_may_have_categories_nulls_and_an_index(tmp_path):
+def test_parquet_may_have_categories_nulls_lists_and_an_index(tmp_path):
     frame = pd.DataFrame({"place_name": ["a", None, "b"], "code": [1, None, 2]})
-    frame = frame.assign(short_tons=[0.5, None, 1]).astype({"place_name": "category"})
+    frame = frame.assign(short_tons=[0.5, None, 1], tags=[[1], [], [2]]).astype(
+        {"place_name": "category"}
+    )
     frame.set_index("code").to_parquet(tmp_path / "t.parquet")
     assert read(tmp_path / "t.parquet") == [("a", 1, 0.5), ("b", 2, 1)]
 
