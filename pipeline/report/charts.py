@@ -57,7 +57,7 @@ def charts_of(findings: Findings) -> dict[str, Chart]:
 
 def _regrets(regrets: pd.DataFrame, axes: Axes) -> None:
     sets = [rows for _, rows in regrets.groupby("rank")][: 1 + _MOST_RIVALS]
-    names = [f"{rows['rank'].iloc[0]}. {shortened(rows['sites'].iloc[0], 48)}" for rows in sets]
+    names = [f"{rows['rank'].iloc[0]}. {shortened(rows['sites'].iloc[0], 58)}" for rows in sets]
     values = [rows["regret"] for rows in sets]
     _by_scenario(axes, sets[0]["scenario"], names, values, "Regret a year", brief_dollars)
 
@@ -156,7 +156,7 @@ def _fresh_draws(draws: pd.DataFrame, axes: Axes) -> None:
         axes.stairs(within, edges, fill=True, color=SERIES[0]),
     ]
     axes.set(xlabel="Profit a year", ylabel="Draws")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(lambda value, _: brief_dollars(value))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.yaxis.grid(visible=True)

@@ -67,8 +67,10 @@ def percent(share: float | None) -> str:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Join names as a sentence would: A, B and C."""
+    """Join names as a sentence would: A, B and C. Semicolons part names that have commas."""
     *others, last = list(names) or ["none"]
+    if len(others) > 1 and any("," in name for name in (*others, last)):
+        return f"{'; '.join(others)}; and {last}"
     return f"{', '.join(others)} and {last}" if others else last
 
 

@@ -77,7 +77,7 @@ def _lanes(lanes: pd.DataFrame, points: pd.DataFrame) -> gpd.GeoDataFrame:
 
 
 def _terminals(terminals: pd.DataFrame, sites: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Add `kind`, which picks a terminal's symbol, and the capacity to build; apply `cost_index`."""
+    """Apply `cost_index`, and add the capacity to build and the `kind`, which picks a symbol."""
     index = terminals["cost_index"].where(terminals["role"] == "candidate").fillna(1.0)
     costs = {cost: terminals[cost] * index for cost in ("fixed_cost", "variable_cost")}
     capacity = terminals["terminal"].map(sites.set_index("site")["capacity_containers"])

@@ -29,6 +29,13 @@ class Label:
     def width(self) -> float:
         return len(self.text) * CHARACTER_PX
 
+    @property
+    def anchor(self) -> tuple[float, str]:
+        """The point to draw from, and the end of the text that goes there, beside the terminal."""
+        if not self.dx:
+            return 0.0, "middle"
+        return (_GAP_PX + 2, "start") if self.dx > 0 else (-_GAP_PX - 2, "end")
+
 
 def place_labels(texts: list[str], xy: NDArray[np.float64], always: int = 0) -> list[Label]:
     """Place labels in order of importance. The first `always` give way only to each other."""
@@ -41,8 +48,9 @@ def place_labels(texts: list[str], xy: NDArray[np.float64], always: int = 0) -> 
         sides = np.array([[1, 0], [-1, 0], [0, -1], [0, 1]]) * (half + _GAP_PX)
         apart = anchors[: n + index] - xy[index]
         scales = _clear_from(apart, offsets[: n + index], halves[: n + index] + half, sides)
-        side = int(scales.max(axis=1).argmin())
-        scale = scales[side, n if index < always else 0 :].max(initial=0.0)
+        heeded = scales[:, np.r_[:always, n : n + index]] if index < always else scales
+        side = int(np.lexsort((scales.max(axis=1), heeded.max(axis=1)))[0])
+        scale = heeded[side].max()
         offsets[n + index], halves[n + index] = sides[side], half
         labels.append(Label(text, float(sides[side, 0]), float(sides[side, 1]), float(scale)))
     return labels
@@ -57,7 +65,8 @@ def _clear_from(
     """Return, for each side and obstacle, the largest scale at which the two boxes overlap."""
     gap = offsets[None] - sides[:, None]
     # On each axis they overlap while |gap + scale * apart| < reach: an interval of scales.
-    apart = np.where(apart == 0, 1e-9, apart)
-    ends = np.stack([(-reach - gap) / apart, (reach - gap) / apart])
+    # Where the anchors are level, the infinities rightly say "always" or "never".
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.stack([(-reach - gap) / apart, (reach - gap) / apart])
     start, stop = ends.min(axis=0).max(axis=2), ends.max(axis=0).min(axis=2)
     return np.where(start < stop, np.maximum(stop, 0.0), 0.0)

@@ -12,7 +12,15 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from pipeline.report.scene import ASPECT, COLOURS, SYMBOLS, Scene, Symbol, outline_of
+from pipeline.report.scene import (
+    ASPECT,
+    COLOURS,
+    SYMBOLS,
+    UNITS_PER_MILE,
+    Scene,
+    Symbol,
+    outline_of,
+)
 
 MAP_WIDTH_INCHES = 8.0
 _LEGEND_INCHES = 2.2
@@ -40,13 +48,15 @@ def draw_map(axes: Axes, scene: Scene) -> None:
     def in_view(shapes: Any) -> list[Path]:
         return [_path(shapes[shapely.intersects(view, shapes)])]
 
+    # Lines that suit one state would bury the colours of the whole nation.
+    weight = 1.0 if span < 1000 * UNITS_PER_MILE else 0.45
     shapely.prepare(view)
     draw(in_view(scene.states), COLOURS["land"], "none", 0)
     for fill, places in scene.places.groupby("fill"):
-        draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3)
-    draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.35)
-    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.35)
-    draw(in_view(scene.states), "none", COLOURS["border"], 0.8)
+        draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3 * weight)
+    draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.4 * weight)
+    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.4 * weight)
+    draw(in_view(scene.states), "none", COLOURS["border"], 0.8 * weight)
     draw(in_view(scene.catchments["outline"].to_numpy()), "none", COLOURS["catchment"], 1.5)
     _draw_terminals(axes, scene, view, MAP_WIDTH_INCHES * _PX_PER_INCH / span)
     _draw_legend(axes, scene)
@@ -61,13 +71,14 @@ def _draw_terminals(axes: Axes, scene: Scene, view: Any, scale: float) -> None:
     for x, y, kind, label in terminals[["x", "y", "kind", "label"]].to_numpy():
         ends = x + (label.dx + np.array([-0.5, 0.5]) * label.width) / scale
         if label.scale <= scale and (kind == "chosen" or shapely.contains_xy(view, ends, y).all()):
+            dx, end = label.anchor
             axes.text(
-                x + label.dx / scale,
+                x + dx / scale,
                 y + label.dy / scale,
                 label.text,
                 size=8.5,
                 weight="bold" if kind == "chosen" else "normal",
-                ha="center",
+                ha={"start": "left", "middle": "center", "end": "right"}[end],
                 va="center",
                 clip_on=True,
                 path_effects=[withStroke(linewidth=2.5, foreground="white")],

@@ -73,13 +73,12 @@ def _catchment(site: str, rows: pd.DataFrame) -> dict[str, Any]:
 def _share_limits(shares: NDArray[np.float64]) -> NDArray[np.float64]:
     """Cover the shares with equal round steps, one for each shade."""
     low, high = (shares.min(), shares.max()) if len(shares) else (0.0, 1.0)
+    steps = len(SHARE_RAMP)
     for step in (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1):
-        limits = (
-            min(low // step, 1 / step - len(SHARE_RAMP)) + np.arange(len(SHARE_RAMP) + 1)
-        ) * step
-        if limits[-1] >= high:
-            return np.asarray(limits)
-    return np.linspace(0, 1, len(SHARE_RAMP) + 1)
+        first = min(low // step * step, 1 - steps * step)
+        if first + steps * step >= high:
+            return np.linspace(first, first + steps * step, steps + 1)
+    return np.linspace(0, 1, steps + 1)
 
 
 def _about(terminal: dict[Any, Any]) -> list[str]:

@@ -19,6 +19,7 @@ from pipeline.report.style import CARRIER_COLOURS, CHOSEN, INK, MUTED
 UNIT_METRES = 100.0
 UNITS_PER_MILE = 1609.344 / UNIT_METRES
 ASPECT = 1.5
+_LABEL_LENGTH = 26
 
 COLOURS = {
     "water": "#eef2f5",
@@ -155,9 +156,15 @@ def _labelled(terminals: pd.DataFrame, xy: NDArray[np.float64]) -> pd.DataFrame:
     rank = terminals["kind"].map({kind: rank for rank, kind in enumerate(SYMBOLS)})
     order = np.argsort(rank.to_numpy(), kind="stable")
     ranked, xy = terminals.iloc[order], xy[order]
-    texts = [shortened(name, 26) for name in ranked["terminal"]]
+    texts = [_cut(name) for name in ranked["terminal"]]
     labels = place_labels(texts, xy, always=int((rank == 0).sum()))
     return ranked.assign(x=xy[:, 0], y=xy[:, 1], label=np.array(labels))
+
+
+def _cut(name: str) -> str:
+    """Keep the start of a long name, which says where the terminal is. Its tooltip has the rest."""
+    name = shortened(name, len(name))
+    return name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1].rstrip()}…"
 
 
 def _frame(shapes: NDArray[np.object_]) -> Box:

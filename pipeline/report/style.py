@@ -45,6 +45,7 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": INK,
     "xtick.major.size": 0,
+    "xtick.major.pad": 6,
     "ytick.major.size": 0,
     "svg.fonttype": "none",
     "svg.hashsalt": "intermodal",  # Fixed, so that the same chart has the same bytes.
@@ -87,6 +88,9 @@ def save_png(
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
+    # The title and notes go outside the figure, and a legend would follow the edge out with them.
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     width, height = figure.get_size_inches()
     notes = ["Illustrative: the freight flows are generated."] * illustrative + note.splitlines()
     above, below, edge = 0.4, 0.17 * len(notes), 0.12

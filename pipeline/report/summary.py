@@ -100,7 +100,7 @@ def _sites(result: Result) -> str:
 
 def _runners_up(result: Result) -> str:
     rows = [
-        [", ".join(one["selected"]), dollars(one["objective"]), dollars(one["gap"])]
+        [listed(one["selected"]), dollars(one["objective"]), dollars(one["gap"])]
         for one in result.get("runners_up", [])[:_MOST_RUNNERS_UP]
     ]
     measure = CRITERIA[result["criterion"]]
@@ -138,7 +138,7 @@ def _scenarios(result: Result) -> str:
             percent(one["probability"]),
             dollars(one["profit"]),
             dollars(one["regret"]),
-            ", ".join(one["best_selected"]),
+            listed(one["best_selected"]),
         ]
         for one in scenarios
     ]

@@ -39,7 +39,7 @@ function drawScale(unit) {
   const power = 10 ** Math.floor(Math.log10(most));
   const miles = [5, 2, 1].find((step) => step * power <= most) * power;
   const bar = document.getElementById("scale");
-  bar.style.width = `${(miles * data.unitsPerMile) / unit}px`;
+  bar.style.width = `${(100 * miles * data.unitsPerMile) / view.width}%`;
   bar.textContent = `${miles.toLocaleString("en-US")} mi`;
 }
 
