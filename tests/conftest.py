@@ -1,7 +1,10 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+
+from tests.studies import run_study, small_study
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +20,17 @@ def reference_data():
 def private_cache(tmp_path_factory, monkeypatch):
     """Keep every test out of the user's download cache."""
     monkeypatch.setenv("INTERMODAL_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session")
+def _solved_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    run_study(small_study(folder), folder / "out", until="solve")
+    return folder
+
+
+@pytest.fixture
+def solved(_solved_once, tmp_path):
+    """The small study's file and its output folder, run as far as solve. Each test has a copy."""
+    folder = shutil.copytree(_solved_once, tmp_path / "solved")
+    return folder / "study.toml", folder / "out"

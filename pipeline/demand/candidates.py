@@ -24,7 +24,7 @@ def busiest_counties(
     A road is never shorter than the straight line, so every pick also passes the screening.
     """
     clear = (straight_miles(counties, own) >= min_spacing_miles).all(axis=1)
-    waiting = counties[clear & (counties["tons"] > 0)].sort_values(
+    waiting = counties[(counties["tons"] > 0) & clear].sort_values(
         "tons", ascending=False, kind="stable"
     )
     picked: list[object] = []

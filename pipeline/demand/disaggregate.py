@@ -89,7 +89,7 @@ class Spread:
     def _blocks(self, values: ArrayLike) -> Iterator[tuple[int, NDArray[np.float64]]]:
         amounts = np.asarray(values, dtype=np.float64)
         shape = (len(self._areas), len(self._areas))
-        halves = []
+        halves: list[tuple[csr_array[np.float64], NDArray[np.float64]]] = []
         for rows, origin, destination in self._groups:
             pairs = (self._origin[rows], self._destination[rows])
             between_areas = csr_array((amounts[rows], pairs), shape=shape)

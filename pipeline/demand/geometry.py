@@ -16,4 +16,4 @@ def straight_miles(first: pd.DataFrame, second: pd.DataFrame) -> NDArray[np.floa
 def _in_space(points: pd.DataFrame) -> NDArray[np.float64]:
     lat, lon = np.radians(points[["lat", "lon"]].to_numpy(np.float64)).T
     axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return _EARTH_RADIUS_MILES * np.column_stack(axes)
+    return np.column_stack([_EARTH_RADIUS_MILES * axis for axis in axes])

@@ -84,7 +84,6 @@ def draw_table(
                 ink = MUTED if name == "truck_share" else "white"
                 axes.bar_label(bars, figures, label_type="center", color=ink, size=8.5)
         axes.set_yticks(y, [_case_name(row) for row in rows[list(labels)].astype(str).to_numpy()])
-        axes.set_ylabel(", ".join(_heading(table, name) for name in labels))
         axes.set_ylim(len(rows) - 0.5, -0.5)
         write = (lambda share: f"{share:.0%}") if layout.are_shares else formats.brief_dollars
         axes.xaxis.set_major_formatter(lambda value, _: write(value))
@@ -95,9 +94,10 @@ def draw_table(
             beside.set_yticks(
                 y, [formats.shortened(s, 48) for s in rows["sites"].fillna("not solved")]
             )
-        axes.figure.legend(loc="outside upper center", ncols=3)
-        cut = [f"The first {len(rows)} of {len(table)} cases."] * (len(rows) < len(table))
-        note = "\n".join(formats.shortened(line, 150) for line in [*cut, *_remarks(table)[:4]])
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderpad=0)
+        cut = f" The first {len(rows)} of {len(table)} are shown." * (len(rows) < len(table))
+        key = f"Each row: {', '.join(_heading(table, name) for name in labels)}.{cut}"
+        note = "\n".join(formats.shortened(line, 150) for line in [key, *_remarks(table)[:4]])
         save_png(axes, path, title, illustrative=illustrative, note=note)
 
 

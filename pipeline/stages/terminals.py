@@ -18,7 +18,7 @@ def run(job: Job) -> None:
     paths = study.files("terminals.path") + study.files("terminals.source")
     if not paths:
         raise InputError(
-            f'{study.path.name} names no terminals. Set terminals.path, or terminals.source = "bts".'
+            f'{study.path.name} has no terminals. Set terminals.path, or terminals.source = "bts".'
         )
     terminals = read_terminals(paths, railroad=settings.railroad, competitors=settings.competitors)
     if settings.generate:
@@ -68,4 +68,5 @@ def _tons_by_place(job: Job) -> "pd.Series[float]":
         for chunk in read_chunks(job.stored("disaggregate/flows.parquet"), "Ranking counties")
         for end in ("origin", "destination")
     ]
-    return pd.concat(sums).groupby(level=0).sum()
+    tons: pd.Series[float] = pd.concat(sums).groupby(level=0).sum()
+    return tons

@@ -51,8 +51,9 @@ def _open(path: Path) -> pq.ParquetFile:
 
 
 def _as_arrow(chunk: pd.DataFrame | pa.Table) -> pa.Table:
-    is_frame = isinstance(chunk, pd.DataFrame)
-    table = pa.Table.from_pandas(chunk, preserve_index=False) if is_frame else chunk
+    table: pa.Table = chunk
+    if isinstance(chunk, pd.DataFrame):
+        table = pa.Table.from_pandas(chunk, preserve_index=False)
     # The width of a category's codes, and its type if it is all blank, vary from chunk to chunk.
     text = pa.dictionary(pa.int32(), pa.string())
     fields = [f.with_type(text) if pa.types.is_dictionary(f.type) else f for f in table.schema]

@@ -19,6 +19,7 @@ from pipeline.study_file import changed, parse_value
 from pipeline.whatif.cases import Case, case_study_2, named_sites, today
 
 _REGRET_CRITERIA = ("minimax-regret", "expected-regret")
+_LIKELIEST = 0.7
 
 # The paper's Table 6: the odds of its scenarios 1, 8, 9 and 10.
 _TABLE_6_SCENARIOS = (1, 8, 9, 10)
@@ -83,7 +84,7 @@ def closures(run: Run, sizes: Sequence[int] = (1, 2)) -> WhatIf:
 def odds(study: Study, names: Sequence[str], rows: Sequence[Sequence[float]]) -> WhatIf:
     """Minimise expected regret over some of the scenarios, under each row of probabilities.
 
-    With no rows, each scenario in turn is made as likely as all the others together.
+    With no rows, each scenario in turn is made the likeliest.
     """
     stated = {one.name: one.model_dump(mode="json") for one in study.scenarios}
     names = names or list(stated)
@@ -91,9 +92,11 @@ def odds(study: Study, names: Sequence[str], rows: Sequence[Sequence[float]]) ->
         raise InputError(f"The study has no scenario {unknown!r}. {nearest(unknown, stated)}")
     if len(set(names)) < max(2, len(names)):
         raise InputError("Varying the odds takes two or more different [[scenarios]].")
-    rest = 0.5 / (len(names) - 1)
+    rest = (1 - _LIKELIEST) / (len(names) - 1)
     cases = []
-    for row in rows or [[0.5 if name == likely else rest for name in names] for likely in names]:
+    for row in rows or [
+        [_LIKELIEST if name == likely else rest for name in names] for likely in names
+    ]:
         if len(row) != len(names) or min(row) < 0 or not math.isclose(sum(row), 1, abs_tol=1e-6):
             raise InputError(
                 f"The odds {_label(row)} do not fit. Give {len(names)} probabilities that sum "
@@ -106,7 +109,11 @@ def odds(study: Study, names: Sequence[str], rows: Sequence[Sequence[float]]) ->
             "solver.criterion": "expected-regret",
         }
         pairs = zip(names, row, strict=True)
-        labels = {f"P({n})": p for n, p in pairs} if rows else {"likeliest": names[row.index(0.5)]}
+        labels = (
+            {f"P({n})": p for n, p in pairs}
+            if rows
+            else {"likeliest": names[row.index(_LIKELIEST)]}
+        )
         cases.append(Case(labels, changes))
     return WhatIf("odds", "The site with least expected regret, by the odds", cases, OBJECTIVE)
 

@@ -1,0 +1,7 @@
+"""Run every benchmark, each in a process of its own: `make benchmarks`."""
+
+import subprocess
+import sys
+
+for name in ("demo", "ingest", "routing", "solver", "national", "calibration"):
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
