@@ -57,7 +57,7 @@ def read_zones(path: Path, counties: pd.DataFrame, column: str | None = None) ->
     """Return the zone of each of `counties` that is in one, indexed by county."""
     wanted = Column(column) if column else zones.ZONE
     table = open_table_or_layer(path, [COUNTY, wanted], "Polygon")
-    fix = "Rename the column of zone codes, or name it in the study file."
+    fix = "Rename the column of zone codes, or name it in counties.zone_column."
     if GEOMETRY in table.names:
         name = table.require(wanted if column else zones.POLYGON_ZONE, fix)
         found = zones.zones_from_polygons(table, name, county_shapes())
@@ -146,6 +146,7 @@ def _weight_column(table: Table, column: str | None) -> str:
     if len(choices) != 1:
         raise InputError(
             f"{table.label} does not show which column holds the weights. {table.listing()} "
-            "Rename that column 'weight', or name it in the study file."
+            "Rename that column 'weight', or name it in counties.population_column "
+            "(for counties.weights, in column)."
         )
     return choices[0]
