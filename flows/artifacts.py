@@ -29,11 +29,11 @@ def publish_summary(study: Study, summary: Summary) -> None:
     if summary.result is not None:
         report = f"Report: {summary.report}" if summary.report else ""
         publish_text("result", outcome.result_text(study, summary), report)
+    caveat = ILLUSTRATIVE if study.demand.illustrative else ""
     if summary.ledger:
-        caveat = ILLUSTRATIVE if study.demand.illustrative else ""
         publish_text("ledger", caveat, outcome.ledger_text(summary.ledger))
     if summary.warnings:
-        publish_text("warnings", outcome.warnings_text(summary))
+        publish_text("warnings", caveat, outcome.warnings_text(summary))
 
 
 def publish_text(key: str, *blocks: str) -> None:

@@ -3,11 +3,10 @@
 import textwrap
 
 from pipeline.ledger import Row
+from pipeline.report.formats import TEXT_WIDTH, text_table
 from pipeline.report.summary import ILLUSTRATIVE, describe, recommendation
 from pipeline.runs import Summary
 from pipeline.study import Study
-
-_WIDTH = 96
 
 
 def headline(study: Study, summary: Summary) -> str:
@@ -38,10 +37,7 @@ def result_text(study: Study, summary: Summary) -> str:
 def ledger_text(rows: list[Row]) -> str:
     """Lay out where the tons went."""
     cells = [(row.stage, row.item, f"{row.tons:,.0f}") for row in rows]
-    cells.insert(0, ("Stage", "Where the tons went", "Tons"))
-    stage, item, tons = (max(map(len, column)) for column in zip(*cells, strict=True))
-    cells.insert(1, ("-" * stage, "-" * item, "-" * tons))
-    return "\n".join(f"{a:{stage}}  {b:{item}}  {c:>{tons}}" for a, b, c in cells)
+    return text_table(("Stage", "Where the tons went", "Tons"), cells, text=(0, 1))
 
 
 def warnings_text(summary: Summary) -> str:
@@ -51,6 +47,6 @@ def warnings_text(summary: Summary) -> str:
 
 def _list(heading: str, items: list[str]) -> str:
     wrapper = textwrap.TextWrapper(
-        _WIDTH, "- ", "  ", break_long_words=False, break_on_hyphens=False
+        TEXT_WIDTH, "- ", "  ", break_long_words=False, break_on_hyphens=False
     )
     return "\n".join([f"{heading}:", *map(wrapper.fill, items)])

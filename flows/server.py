@@ -4,8 +4,10 @@ A local server keeps its database in the output folder. Each command starts its 
 database, so that none depends on another staying up, and the UI of `serve` shows every run.
 """
 
+import errno
 import logging
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,6 +20,7 @@ from filelock import FileLock
 
 from flows import server_process
 from flows.errors import ServiceError
+from pipeline.errors import InputError
 from pipeline.locations import cache_folder
 from pipeline.progress import advance
 from pipeline.runs import state_folder
@@ -44,6 +47,7 @@ _FOR_SCHEDULES = {
 }
 _FLUSH_SECONDS = 30
 _STOP_SECONDS = 40
+_LEAST_FREE_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,11 @@ def prefect_server(out: Path, scheduling: bool = False) -> Iterator[Server]:
         if home is None:
             yield _configured_server()
             return
-        with _local_server(home, scheduling) as server, _pointing_at(server, home):
+        with (
+            _blaming_a_full_disk(home),
+            _local_server(home, scheduling) as server,
+            _pointing_at(server, home),
+        ):
             try:
                 yield server
             finally:
@@ -135,20 +143,41 @@ def _configured_server() -> Server:
 def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
     advance("Start a local Prefect server", 0)
     blank = cache_folder().absolute() / "prefect" / f"blank-{metadata.version('prefect')}.db"
+    database, aside = home / server_process.DATABASE, home / "damaged.db"
     with ExitStack() as stack:
         # Only one server at a time may create or migrate the database.
         with FileLock(home / "lock"):
-            address = stack.enter_context(_process(home, scheduling, blank))
-            if not address:
-                _set_database_aside(home, blank)
-                address = stack.enter_context(_process(home, scheduling, blank))
-        if not address:
-            lines = (home / "server.log").read_text(errors="replace").splitlines() or ["no reason"]
-            raise ServiceError(
-                f"The local Prefect server did not start ({lines[-1].strip()}). "
-                f"See {home / 'server.log'}, or run with --no-prefect."
-            )
+            if not (address := stack.enter_context(_process(home, scheduling, blank))):
+                # No result depends on Prefect's record of earlier runs, so try without it.
+                _move_database(database, aside)
+                with suppress(OSError):
+                    blank.unlink()
+                if not (address := stack.enter_context(_process(home, scheduling, blank))):
+                    _move_database(aside, database)
+                    raise ServiceError(_why_not_started(home / "server.log"))
+                log.warning("Prefect's record of runs in %s was unusable. Started a new one.", home)
         yield Server(f"{address}/api", address)
+
+
+def _why_not_started(log_file: Path) -> str:
+    lines = log_file.read_text(errors="replace").strip().splitlines() or ["it gave no reason"]
+    return (
+        f"The local Prefect server did not start ({lines[-1].strip()}). "
+        f"See {log_file}, or run with --no-prefect."
+    )
+
+
+@contextmanager
+def _blaming_a_full_disk(home: Path) -> Iterator[None]:
+    """Name the cause of the server's errors when it has no room for its records."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if shutil.disk_usage(home).free < _LEAST_FREE_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+        raise
 
 
 @contextmanager
@@ -181,14 +210,11 @@ def _process(home: Path, scheduling: bool, blank: Path) -> Iterator[str]:
         process.wait()
 
 
-def _set_database_aside(home: Path, blank: Path) -> None:
-    """Give up the record of earlier runs, which no result depends on."""
-    log.warning("Prefect's record of earlier runs in %s is unusable. Starting a new one.", home)
+def _move_database(old: Path, new: Path) -> None:
     for part in ("", "-wal", "-shm"):
+        Path(f"{new}{part}").unlink(missing_ok=True)
         with suppress(FileNotFoundError):
-            (home / f"{server_process.DATABASE}{part}").replace(home / f"damaged.db{part}")
-    with suppress(OSError):
-        blank.unlink()
+            Path(f"{old}{part}").replace(f"{new}{part}")
 
 
 @contextmanager

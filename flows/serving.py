@@ -7,7 +7,6 @@ import logging
 import re
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -31,19 +30,17 @@ from pipeline.runs import Run
 
 log = logging.getLogger(__name__)
 
-WATCH_TAG = "watch"
-_TICK_SECONDS = 1.0
+_WATCH_TAG = "watch"
+_TICK_SECONDS = 2.0
 
 
 def schedule_of(cron: str | None, seconds: float | None, timezone: str) -> Schedule | None:
     """Return the schedule that the options describe, if any."""
-    try:
-        if cron is not None:
-            return Cron(cron, timezone=timezone)
+    if cron is None:
         return None if seconds is None else Interval(seconds, timezone=timezone)
-    except (ValueError, OverflowError):
-        if cron is None:
-            raise InputError(f"--interval {seconds} is not a usable number of seconds.") from None
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
         raise InputError(
             f"--cron {cron!r} is not a cron expression. Give minute, hour, day, month and "
             "weekday in quotes, such as '0 6 * * 1' for Mondays at 06:00."
@@ -62,7 +59,9 @@ class Service:
     def __init__(self, run: Run, overrides: Sequence[str], schedule: Schedule | None) -> None:
         # Prefect's limit on a deployment is a lease, which a killed run would leave taken.
         self._runner = Runner(limit=1, query_seconds=_TICK_SECONDS, prefetch_seconds=0)
+        self._client = get_client(sync_client=True)
         self._stopped = threading.Event()
+        self._run_is_owed = False
         self._reported = datetime.now(UTC)
         self._watcher = Watcher(run, overrides)
         parameters = {"study": str(run.study.path), "out": str(run.out), "overrides": [*overrides]}
@@ -79,18 +78,19 @@ class Service:
 
     def serve(self, watch: bool, poll_seconds: float) -> None:
         """Run what falls due until Ctrl-C or SIGTERM, then pause the schedule."""
-        self._close_abandoned()
-        self._repeat(self._tidy, _TICK_SECONDS)
-        if watch:
-            self._repeat(self._watch, _TICK_SECONDS)
-            self._repeat(self._watcher.poll_sources, poll_seconds)
-        try:
-            with _on_interrupt(self._runner.handle_sigterm):
+        with self._client, _on_interrupt(self._runner.handle_sigterm):
+            self._close_abandoned()
+            self._repeat(self._drop_backlog, _TICK_SECONDS)
+            self._repeat(self._report_finished, _TICK_SECONDS)
+            if watch:
+                self._repeat(self._watch, _TICK_SECONDS)
+                self._repeat(self._watcher.poll_sources, poll_seconds)
+            try:
                 asyncio.run(self._runner.start())
-        except Exception as error:
-            raise ServiceError("The Prefect server stopped answering.") from error
-        finally:
-            self._stopped.set()
+            except Exception as error:
+                raise ServiceError("The Prefect server stopped answering.") from error
+            finally:
+                self._stopped.set()
 
     def _repeat(self, chore: Callable[[], None], seconds: float) -> None:
         def loop() -> None:
@@ -103,64 +103,49 @@ class Service:
                     if str(error) != last_fault and not self._stopped.is_set():
                         log.warning("%s: %s. Trying again.", type(error).__name__, error)
                     last_fault = str(error)
-                self._stopped.wait(min(seconds, threading.TIMEOUT_MAX))
+                self._stopped.wait(seconds)
 
         threading.Thread(target=contextvars.copy_context().run, args=(loop,), daemon=True).start()
 
     def _watch(self) -> None:
-        if self._watcher.has_changed():
-            while not self._request_run():
-                time.sleep(_TICK_SECONDS)
-
-    def _request_run(self) -> bool:
-        try:
-            with get_client(sync_client=True) as client:
-                client.create_flow_run_from_deployment(
-                    self._deployments[0], parameters={"refresh": False}, tags=[WATCH_TAG]
-                )
-        except Exception:  # A change is noticed only once, so its run must not be lost.
-            return self._stopped.is_set()
-        return True
-
-    def _tidy(self) -> None:
-        self._drop_backlog()
-        self._report_finished()
+        # A change is noticed only once, so it is remembered until its run has been accepted.
+        self._run_is_owed = self._watcher.has_changed() or self._run_is_owed
+        if self._run_is_owed:
+            self._client.create_flow_run_from_deployment(
+                self._deployments[0], parameters={"refresh": False}, tags=[_WATCH_TAG]
+            )
+            self._run_is_owed = False
 
     def _drop_backlog(self) -> None:
         """Keep only the newest of the runs that fell due behind a slow one: it does their work."""
         due = self._runs("SCHEDULED", expected_start_time={"before_": datetime.now(UTC)})
         scheduled = [one for one in due if one.auto_scheduled]
-        watched = [one for one in due if WATCH_TAG in one.tags]
-        with get_client(sync_client=True) as client:
-            for one in (*scheduled[1:], *watched[1:]):
-                why = "A later run does the same work."
-                client.set_flow_run_state(one.id, Cancelled(name="Superseded", message=why))
+        watched = [one for one in due if _WATCH_TAG in one.tags]
+        for one in (*scheduled[1:], *watched[1:]):
+            why = "A later run does the same work."
+            self._client.set_flow_run_state(one.id, Cancelled(name="Superseded", message=why))
 
     def _close_abandoned(self) -> None:
-        with get_client(sync_client=True) as client:
-            for one in self._runs("PENDING", "RUNNING", "CANCELLING"):
-                client.set_flow_run_state(
-                    one.id, Crashed(message="`serve` was killed."), force=True
-                )
+        for one in self._runs("PENDING", "RUNNING", "CANCELLING"):
+            why = "The service that ran it was killed."
+            self._client.set_flow_run_state(one.id, Crashed(message=why), force=True)
 
     def _report_finished(self) -> None:
-        ended = self._runs("COMPLETED", "FAILED", "CRASHED", end_time={"after_": self._reported})
-        for one in reversed(ended):
-            if one.state and one.end_time and one.end_time > self._reported:
-                self._reported = one.end_time
-                message = re.sub(r"^Flow run encountered .*?Error: ", "", one.state.message or "")
-                log.info(
-                    "%s  %s. %s", f"{one.end_time.astimezone():%F %T}", one.state.name, message
-                )
+        ended = self._runs("COMPLETED", "FAILED", "CRASHED", limit=10)
+        states = [one.state for one in ended if one.state and one.state.timestamp > self._reported]
+        for state in sorted(states, key=lambda state: state.timestamp):
+            self._reported = state.timestamp
+            message = re.sub(r"^Flow run encountered .*?Error: ", "", state.message or "")
+            log.info("%s  %s. %s", f"{state.timestamp.astimezone():%F %T}", state.name, message)
 
-    def _runs(self, *states: str, **more: Any) -> list[FlowRun]:
+    def _runs(self, *states: str, limit: int | None = None, **more: Any) -> list[FlowRun]:
         """Return this study's runs in some states, newest first."""
         chosen = {"deployment_id": {"any_": self._deployments}, "state": {"type": {"any_": states}}}
-        with get_client(sync_client=True) as client:
-            return client.read_flow_runs(
-                flow_run_filter=FlowRunFilter.model_validate(chosen | more),
-                sort=FlowRunSort.EXPECTED_START_TIME_DESC,
-            )
+        return self._client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(chosen | more),
+            sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+            limit=limit,
+        )
 
 
 @contextmanager

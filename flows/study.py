@@ -11,7 +11,8 @@ import logging
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ParamSpec, cast
 
@@ -104,7 +105,8 @@ def visit(run: Run, plan: Plan, refresh: bool = False) -> Summary:
     """Fetch and run a plan's stages as tasks of the running flow, which holds the run's lock."""
     forward_logs()
     for source in run.sources(plan):
-        _fetch(source, refresh)
+        # A name is a format string to Prefect, but the catalogue lets no brace into one.
+        _fetch.with_options(task_run_name=f"fetch {source.name}")(source, refresh)
     states: dict[str, State[Any]] = {}
     outcomes = []
     with cluster_for(run.study.execution, TaskCluster) as cluster:
@@ -128,21 +130,29 @@ def _open(study: Path | str | None, out: Path | str | None, overrides: list[str]
 def _perform(
     study: Path | None, out: Path | None, overrides: list[str] | None, refresh: bool, **choice: Any
 ) -> Summary:
-    def work() -> Summary:
-        run = _open(study, out, overrides)
-        with run.locked():
-            summary = visit(run, run.plan(**choice), refresh)
-        # Prefect hands the caller this state's data, and shows its message beside the run.
-        return cast(Summary, Completed(data=summary, message=headline(run.study, summary)))
-
-    if deployment.id is None:
-        return work()
-    # Nobody is at the keyboard to see that a copy has finished, or to stop what is left over.
     forward_logs()
+    opening = _attended if deployment.id is None else _unattended
+    with opening(study, out, overrides) as run:
+        summary = visit(run, run.plan(**choice), refresh)
+    # Prefect hands the caller this state's data, and shows its message beside the run.
+    return cast(Summary, Completed(data=summary, message=headline(run.study, summary)))
+
+
+@contextmanager
+def _attended(study: Path | None, out: Path | None, overrides: list[str] | None) -> Iterator[Run]:
+    run = _open(study, out, overrides)
+    with run.locked():
+        yield run
+
+
+@contextmanager
+def _unattended(study: Path | None, out: Path | None, overrides: list[str] | None) -> Iterator[Run]:
+    """Open a deployment's run, which may fall due while one of its files is being copied."""
     _end_with_parent()
-    await_complete(local_files(_open(study, out, overrides)))
-    with listening(ProgressLog()):
-        return work()
+    await_complete([study] if study else [])
+    with _attended(study, out, overrides) as run, listening(ProgressLog()):
+        await_complete(local_files(run))
+        yield _open(study, out, overrides)
 
 
 def _end_with_parent() -> None:

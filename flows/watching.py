@@ -25,13 +25,13 @@ def local_files(run: Run) -> list[Path]:
     return [run.study.path, *(path for found in run.inputs() for path in companions(found.path))]
 
 
-def await_complete(paths: Collection[Path], quiet_seconds: float = QUIET_SECONDS) -> None:
+def await_complete(paths: Collection[Path]) -> None:
     """Return once no file has changed for a while, and none is open for writing."""
     said = False
     while True:
         before = _stamps(paths)
         newest = max((stamp[-1] for stamp in before.values() if stamp), default=0)
-        time.sleep(min(max(quiet_seconds - (time.time() - newest / 1e9), 0), quiet_seconds))
+        time.sleep(min(max(QUIET_SECONDS - (time.time() - newest / 1e9), 0), QUIET_SECONDS))
         busy = _being_written(paths)
         if not busy and _stamps(paths) == before:
             return

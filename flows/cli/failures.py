@@ -41,18 +41,13 @@ def explain(error: BaseException) -> str:
         return "Stopped. Finished work is kept."
     if isinstance(error, InputError | DownloadError | ServiceError):
         return f"Error: {error}"
-    if _is_full_disk(error):
-        return "Error: The disk is full. Earlier results are intact: free some space and run again."
+    # By its words, because GDAL and Arrow pass those on but not always the error's number.
+    for words in map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)):
+        if words in str(error):
+            return f"Error: {words}. Earlier results are intact: make room, and run again."
     if isinstance(error, MemoryError):
         return "Error: Out of memory. Earlier results are intact."
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"Error: {error.filename}: {error.strerror}."
     detail = " ".join(str(error).split()).rstrip(".")
     return f"Error: Unexpected {type(error).__name__}: {detail}. Set {DEBUG}=1 for the traceback."
-
-
-def _is_full_disk(error: BaseException) -> bool:
-    # GDAL and SQLite give the system's words but not its number.
-    words = ("No space left on device", "disk is full")
-    numbers = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    return getattr(error, "errno", None) in numbers or any(word in str(error) for word in words)

@@ -9,7 +9,7 @@ import typer
 
 from flows import outcome
 from flows.cli.options import AsJson, NoPrefect, Out, Overrides, StudyFile
-from flows.cli.terminal import remark, say, without_stage_lines
+from flows.cli.terminal import near, remark, say, without_stage_lines
 from flows.cluster import cluster_for, require_runner
 from flows.server import prefect_server
 from pipeline.examples import NAMES, copy_example
@@ -103,9 +103,5 @@ def _print_summary(this: Run, summary: Summary) -> None:
         outcome.result_text(this.study, summary),
         outcome.ledger_text(summary.ledger) if summary.ledger else "",
         outcome.warnings_text(summary),
-        f"Report: {_near(summary.report)}" if summary.report else f"Outputs: {_near(this.out)}",
+        f"Report: {near(summary.report)}" if summary.report else f"Outputs: {near(this.out)}",
     )
-
-
-def _near(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -8,7 +8,8 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.progress_log import ProgressLog
@@ -52,6 +53,11 @@ def remark(text: str) -> None:
     print(_CONTROL.sub(" ", text), file=sys.stderr, flush=True)
 
 
+def near(path: Path) -> Path:
+    """Shorten a path that lies under the working folder."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show progress, each stage as it ends, and warnings, for the length of the block."""
@@ -80,6 +86,26 @@ def without_stage_lines() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def diverting(log: Path) -> Iterator[None]:
+    """Send to a file what child processes and libraries print. Remarks still reach the user."""
+    if os.environ.get(DEBUG):
+        yield
+        return
+    kept = {number: os.dup(number) for number in (1, 2)}
+    with log.open("w") as file, os.fdopen(os.dup(2), "w", errors="replace") as terminal:
+        for number in kept:
+            os.dup2(file.fileno(), number)
+        try:
+            with redirect_stderr(terminal):
+                yield
+        finally:
+            sys.stdout.flush()
+            for number, original in kept.items():
+                os.dup2(original, number)
+                os.close(original)
 
 
 class _Remarks(logging.Handler):

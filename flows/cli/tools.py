@@ -30,7 +30,7 @@ def solve(
     method: Annotated[
         Literal["auto", "anneal", "exact"], _option(None, "auto anneals, then tries for a proof.")
     ] = "auto",
-    time_limit: Annotated[float | None, _option("S", "Seconds allowed for the proof.")] = None,
+    time_limit: Annotated[float | None, _option("S", "Seconds allowed for the search.")] = None,
     seed: Annotated[int | None, _option("N", "The annealer's seed.")] = None,
     alpha: Annotated[float | None, _option("A", "How strongly shippers avoid miles.")] = None,
     decay: Annotated[
@@ -73,7 +73,7 @@ def distances(
     network: Annotated[Literal["road", "rail"], _option(None, "What to travel on.")],
     out: Annotated[Path, _option("FILE.csv", "Where to write from, to and miles.")],
     source: Annotated[
-        str | None, _option("FILE", "A network file, instead of the bundled.")
+        str | None, _option("FILE", "A network file, osm or narn, instead of the bundled.")
     ] = None,
     railroad: Annotated[str | None, _option("MARK", "Keep to one railroad's lines.")] = None,
     max_snap_miles: Annotated[float, _option("MILES", "The furthest from the network.")] = 60,

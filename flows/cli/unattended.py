@@ -10,12 +10,14 @@ import typer
 from filelock import FileLock, Timeout
 
 from flows.cli.options import Out, Overrides, StudyFile
-from flows.cli.terminal import remark, say
+from flows.cli.terminal import diverting, remark, say
 from flows.cluster import require_runner
 from flows.server import prefect_home, prefect_server
 from pipeline.errors import InputError, nearest
 from pipeline.runs import Run, state_folder
 from pipeline.study_file import load_study
+
+_LONGEST_SECONDS = 366 * 24 * 3600
 
 
 def serve(
@@ -25,20 +27,23 @@ def serve(
         str | None, typer.Option(metavar="EXPR", help="Run at these times, as in '0 6 * * 1'.")
     ] = None,
     interval: Annotated[
-        float | None, typer.Option(metavar="S", min=1, help="Run every so many seconds.")
+        float | None, typer.Option(metavar="S", help="Run every so many seconds.")
     ] = None,
     timezone: Annotated[
         str, typer.Option(metavar="ZONE", help="The zone of --cron, as in America/Chicago.")
     ] = "UTC",
     watch: Annotated[bool, typer.Option("--watch", help="Run when an input changes.")] = False,
     poll: Annotated[
-        float, typer.Option(metavar="S", min=1, help="How often --watch checks remote sources.")
+        float, typer.Option(metavar="S", help="How often --watch checks remote sources.")
     ] = 3600,
     overrides: Overrides = None,
 ) -> None:
     """Keep a study up to date, on a schedule or on changes."""
     if cron is not None and interval is not None:
         raise InputError("Give --cron or --interval, not both.")
+    for flag, seconds in {"--interval": interval, "--poll": poll}.items():
+        if seconds is not None and not 1 <= seconds <= _LONGEST_SECONDS:
+            raise InputError(f"{flag} is {seconds:g}. Give from 1 to {_LONGEST_SECONDS:,} seconds.")
     if timezone != "UTC" and timezone not in (zones := zoneinfo.available_timezones()):
         raise InputError(f"There is no time zone {timezone!r}. {nearest(timezone, sorted(zones))}")
     run = Run(load_study(study, overrides or ()), out)
@@ -63,7 +68,9 @@ def serve(
                 f"Deployments: intermodal/{name} and intermodal-<stage>/{name}\n"
                 f"Prefect UI:  {server.ui_url}"
             )
-            service.serve(watch, poll)
+            # A run is a child process, which would print a traceback if Ctrl-C caught it starting.
+            with diverting(state_folder(run.out) / "serve.log"):
+                service.serve(watch, poll)
     remark("Stopped.")
 
 
