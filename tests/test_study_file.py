@@ -114,7 +114,12 @@ def dotted_keys(section, prefix=""):
 
 def test_the_reference_lists_exactly_the_keys_there_are():
     documented, prefix = set(), ""
-    for line in (Path(__file__).parents[1] / "docs/study.md").read_text().splitlines():
+    for line in (
+        (Path(__file__).parents[1] / "docs/study.md")
+        .read_text()
+        .partition("| Key |")[2]
+        .splitlines()
+    ):
         if heading := re.match(r"#+ `\[+([a-z_.]+?)(\.NAME)?\]+`", line):
             prefix = heading[1] + "."
         elif line.startswith("| `"):

@@ -23,7 +23,7 @@ def busiest_counties(
 
     A road is never shorter than the straight line, so every pick also passes the screening.
     """
-    clear = (straight_miles(counties, own) >= min_spacing_miles).all(axis=1)
+    clear = straight_miles(counties, own).min(axis=1, initial=np.inf) >= min_spacing_miles
     waiting = counties[(counties["tons"] > 0) & clear].sort_values(
         "tons", ascending=False, kind="stable"
     )

@@ -89,14 +89,14 @@ class Spread:
     def _blocks(self, values: ArrayLike) -> Iterator[tuple[int, NDArray[np.float64]]]:
         amounts = np.asarray(values, dtype=np.float64)
         shape = (len(self._areas), len(self._areas))
-        halves: list[tuple[csr_array[np.float64], NDArray[np.float64]]] = []
+        halves = []
         for rows, origin, destination in self._groups:
             pairs = (self._origin[rows], self._destination[rows])
             between_areas = csr_array((amounts[rows], pairs), shape=shape)
             halves.append((origin, (between_areas @ destination).toarray()))
         for first in range(0, len(self._places), _ORIGINS_PER_CHUNK):
             chunk = slice(first, first + _ORIGINS_PER_CHUNK)
-            yield first, np.sum([origin[chunk] @ half for origin, half in halves], axis=0)
+            yield first, np.asarray(sum(origin[chunk] @ half for origin, half in halves))
 
     def _matrix(self, shares: pd.DataFrame) -> "csr_array[np.float64]":
         cells = (positions(shares["area"], self._areas), positions(shares["place"], self._places))

@@ -79,6 +79,7 @@ def test_tons_of_a_zone_with_no_polygon_are_in_the_ledger(worked_case, reference
     summary = run_study(
         *worked_case,
         f"counties.zones={reference_data}/counties/faf4_zone2.shp",
+        "region.states=WA",
         until="disaggregate",
     )
     flows = pd.read_parquet(worked_case[1] / "select/flows.parquet")

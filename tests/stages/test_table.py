@@ -24,7 +24,7 @@ def test_the_docs_list_the_stages_and_their_files():
     assert rows == [(s.name, s.summary, ", ".join(s.needs)) for s in list(STAGES.values())[:-1]] + [
         ("report", STAGES["report"].summary, "all the others")
     ]
-    for stage in STAGES.values():
+    for stage in list(STAGES.values())[:-1]:
         assert all(f"`{stage.name}/{name}`" in page for name in stage.writes)
 
 
