@@ -9,7 +9,15 @@ import shapely
 from numpy.typing import NDArray
 
 from pipeline.report.formats import count, dollars, percent, teu
-from pipeline.report.scene import SHARE_RAMP, SYMBOLS, UNITS_PER_MILE, Scene, Symbol, outline_of
+from pipeline.report.scene import (
+    SHARE_RAMP,
+    SYMBOLS,
+    UNITS_PER_MILE,
+    Scene,
+    Symbol,
+    box_around,
+    outline_of,
+)
 
 # Smaller shares are too faint to shade, and there can be one for every county and site.
 _LEAST_SHARE = 0.0005
@@ -57,15 +65,17 @@ def map_data(scene: Scene, catchments: pd.DataFrame) -> dict[str, Any]:
             for colour, (low, high) in zip(SHARE_RAMP, pairwise(limits), strict=True)
         ],
         "catchments": [
-            _catchment(site, shown[shown["site"] == site]) for site in scene.catchments["site"]
+            _catchment(site, outline, shown[shown["site"] == site])
+            for site, outline in scene.catchments[["site", "outline"]].to_numpy()
         ],
     }
 
 
-def _catchment(site: str, rows: pd.DataFrame) -> dict[str, Any]:
+def _catchment(site: str, outline: shapely.Geometry, rows: pd.DataFrame) -> dict[str, Any]:
     columns = rows[["position", "shade", "share"]].to_numpy()
     return {
         "site": site,
+        "box": box_around(np.array([outline])),
         "places": {int(at): [int(shade), percent(share)] for at, shade, share in columns},
     }
 

@@ -104,8 +104,8 @@ def compose(geography: Geography) -> Scene:
         networks={name: project(lines[lines["network"] == name]) for name in ("road", "rail")},
         terminals=_labelled(pd.DataFrame(terminals), shapely.get_coordinates(spots)),
         demand_legend=legend,
-        home=_frame(np.concatenate([shapes[in_focus], spots[is_site]])),
-        whole=_frame(np.concatenate([shapes[has_freight], spots])),
+        home=box_around(np.concatenate([shapes[in_focus], spots[is_site]])),
+        whole=box_around(np.concatenate([shapes[has_freight], spots])),
     )
 
 
@@ -167,7 +167,8 @@ def _cut(name: str) -> str:
     return name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1].rstrip()}…"
 
 
-def _frame(shapes: NDArray[np.object_]) -> Box:
+def box_around(shapes: NDArray[np.object_]) -> Box:
+    """Frame some shapes, with a margin."""
     left, top, right, bottom = shapely.total_bounds(shapes)
     margin = 35 * UNITS_PER_MILE + 0.01 * (right - left)
     width, height = right - left + 2 * margin, bottom - top + 2 * margin

@@ -23,7 +23,8 @@ function draw() {
   const unit = view.width / width;
   const tall = height * unit;
   map.setAttribute("viewBox", [view.x - view.width / 2, view.y - tall / 2, view.width, tall].join(" "));
-  map.style.setProperty("--unit", unit);
+  // Set on the whole map, this would have the browser restyle every county.
+  document.getElementById("pins").style.setProperty("--unit", unit);
   map.classList.toggle("far", unit > 2 * data.unitsPerMile);
   for (const label of labels) {
     const [scale, x, left, right] = label.dataset.fits.split(" ").map(Number);
@@ -77,6 +78,7 @@ function shade() {
   }
   document.getElementById("demand-legend").hidden = Boolean(catchment);
   document.getElementById("share-legend").hidden = !catchment;
+  if (catchment) frame(catchment.box);
 }
 
 function linesAbout(target) {
