@@ -1,114 +1,145 @@
 """Simulated annealing over sets of sites, with a final polish."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.siting.arrays import Floats, Ints, Sites
+from pipeline.siting.arrays import Floats, Sites
 from pipeline.siting.clock import Deadline
 from pipeline.siting.family import Family, joined
-from pipeline.siting.goals import Standings
+from pipeline.siting.goals import Placing, Standings
 from pipeline.siting.profit import SHARED
 
-FIRST_ACCEPTANCE = 0.5  # P0: the chance that a typical worse move is taken at the start
+FIRST_ACCEPTANCE = 0.3  # P0: the chance that the usual worse move is taken at the start
 COOLING = 0.9  # gamma
-TEMPERATURES = 30  # at that cooling; a shorter schedule covers the same range faster
+TEMPERATURES = 25  # at that cooling; a shorter schedule covers the same range faster
 FEWEST_TEMPERATURES = 5
-PATIENCE = 3  # sigma: temperatures in a row without a move, after which the search is frozen
-MOST_RESTARTS = 4
-POLISH_WIDTH = 16  # openings that the polish evaluates in full, for each site that it closes
+PATIENCE = 3  # sigma: temperatures in a row without a move, after which a run is frozen
+AGREEMENT = 4  # runs that must end at the best set before restarting stops
+MOST_RESTARTS = 16
+POLISH_WIDTH = 16  # guessed openings that the polish evaluates, for each site that it closes
 
 
-@dataclass(frozen=True)
+class Openings(NamedTuple):
+    """The allowed sets that are a base and at most one site more, the likeliest best first.
+
+    Under P2 the floor and the guess are both the exact loss. Under regret the floor leaves out
+    the cost of idle capacity, and the guess takes it from each site's lifts when it is alone.
+    """
+
+    base: Sites
+    sites: list[int]  # -1 stands for none
+    floor: Floats
+    guess: Floats
+
+    def set_at(self, position: int) -> Sites:
+        return self.base if self.sites[position] < 0 else joined(self.base, self.sites[position])
+
+    def position_of(self, sites: Sites) -> int:
+        return self.sites.index(-1 if sites == self.base else sum(sites) - sum(self.base))
+
+
 class Annealer:
     """A search of one contest. Whatever it meets is entered in `standings`."""
 
-    standings: Standings
-    family: Family
-    deadline: Deadline
+    def __init__(self, standings: Standings, family: Family, deadline: Deadline) -> None:
+        self.standings, self.family, self.deadline = standings, family, deadline
+        self._guessing = standings.goal.capacity == SHARED
+        self._known: dict[Sites, Openings] = {}
+        self._escapes: dict[Sites, Placing] = {}
 
     def run(self, start: Sites, steps: int, restarts: int | None, seed: int) -> None:
-        """Anneal from `start` and then from random sets, in about `steps` steps in all."""
+        """Anneal from `start`, then from random sets: `restarts` runs, or `steps` steps at most."""
+        family, standings = self.family, self.standings
         self.polish(start)
-        per_temperature = self.family.most - len(self.family.required) + 1
-        affordable = steps // per_temperature
-        if restarts is None:
-            if affordable < FEWEST_TEMPERATURES:
-                return
-            restarts = min(max(affordable // TEMPERATURES, 1), MOST_RESTARTS)
-            temperatures = min(affordable, TEMPERATURES)
-        else:
-            temperatures = TEMPERATURES
-        hottest = self._first_temperature(self.standings.best())
+        affordable = steps // (family.most - len(family.required) + 1)
+        temperatures = TEMPERATURES if restarts else min(affordable, TEMPERATURES)
+        if temperatures < FEWEST_TEMPERATURES:
+            return
+        hottest = self._first_temperature(standings.best())
         schedule = hottest * COOLING ** np.linspace(0, TEMPERATURES - 1, temperatures)
-        for restart in range(restarts if hottest else 0):
-            random = np.random.default_rng([seed, restart])
-            if restart:
-                size = int(random.integers(self.family.fewest, self.family.most + 1))
-                start = self.family.first_of(
-                    random.permutation(self.family.optional).tolist(), size
-                )
-            self.polish(self._cool(start, schedule, random))
-        self.polish(self.standings.best())
+        thorough = affordable >= TEMPERATURES + 2 * family.most
+        ends = []
+        for run in range(restarts or min(affordable // temperatures, MOST_RESTARTS)):
+            random = np.random.default_rng([seed, run])
+            if run:
+                size = int(random.integers(family.fewest, family.most + 1))
+                start = family.first_of(random.permutation(family.optional).tolist(), size)
+            end = self.polish(self._cool(start, schedule, random))
+            ends.append(self._escape(end).score if thorough else end.score)
+            if not restarts and ends.count(standings.leaders[0][0].score) >= AGREEMENT:
+                break
+        self.polish(standings.best())
 
-    def polish(self, sites: Sites) -> None:
+    def polish(self, sites: Sites, barred: int | None = None) -> Placing:
         """Make the best swap, addition or drop around each site in turn, until none helps."""
         standings = self.standings
-        score = standings.score(standings.offer([sites]))[0, 0]
+        score = float(standings.score(standings.offer([sites]))[0, 0])
+        width = standings.keep + POLISH_WIDTH * self._guessing
         tried: set[Sites] = set()
         while untried := [base for base in self._bases(sites) if base not in tried]:
-            # Sites that have just opened were the best on offer, so older ones go first.
-            base = untried[len(tried) % len(untried)]
+            base = untried[len(tried) % len(untried)]  # in rotation, so that no site is favoured
             tried.add(base)
-            openings, hope, guess = self._openings(base)
-            promising = standings.score(hope) <= max(score, standings.cutoff[0])
-            order = np.argsort(guess[promising], kind="stable")
-            width = standings.keep + POLISH_WIDTH * (standings.goal.capacity == SHARED)
-            sets = [joined(base, site) for site in openings[promising][order[:width]].tolist()]
-            if len(base) >= self.family.fewest:
-                sets.append(base)
+            openings = self._openings(base)
+            promising = standings.lowest_score(openings.floor) <= max(score, standings.cutoff[0])
+            sets = [
+                openings.set_at(position) for position in np.flatnonzero(promising)[: width + 1]
+            ]
+            sets = [found for found in sets if barred not in found][:width]
             scores = standings.score(standings.offer(sets))[:, 0]
             if sets and scores.min() < score:
-                sites, score = sets[int(scores.argmin())], scores.min()
+                sites, score = sets[int(scores.argmin())], float(scores.min())
+        return Placing(score, len(sites), sites)
+
+    def _escape(self, best: Placing) -> Placing:
+        """Force each site out of a polished set in turn, for gains that take several swaps."""
+        if best.sites not in self._escapes:
+            first, tried = best.sites, set(self.family.required)
+            while untried := [site for site in best.sites if site not in tried]:
+                tried.add(site := untried[0])
+                openings = self._openings(tuple(k for k in best.sites if k != site))
+                if others := [position for position, k in enumerate(openings.sites) if k != site]:
+                    found = self.polish(openings.set_at(others[0]), barred=site)
+                    if found.score < best.score:
+                        best, tried = self.polish(found.sites), set(self.family.required)
+            self._escapes[first] = self._escapes[best.sites] = best
+        return self._escapes[best.sites]
 
     def _cool(self, sites: Sites, schedule: Floats, random: np.random.Generator) -> Sites:
         """Walk through a cooling schedule, and return the best set on the way."""
         loss = float(self.standings.offer([sites])[0, 0])
-        best, idle = (loss, sites), 0
+        best, idle, bases = (loss, sites), 0, self._bases(sites)
         for temperature in schedule.tolist():
             idle += 1
-            for _ in range(len(self._bases(sites))):
-                bases = self._bases(sites)
-                base = bases[random.integers(len(bases))]
-                move = self._propose(sites, base, temperature, random)
+            for _ in range(len(bases)):
+                openings = self._openings(bases[random.integers(len(bases))])
+                # Gumbel noise draws another opening with odds of exp(-loss / temperature).
+                noisy = openings.guess - temperature * random.gumbel(size=len(openings.sites))
+                noisy[now := openings.position_of(sites)] = np.inf
+                drawn = int(noisy.argmin())
+                added = float(openings.guess[drawn] - openings.guess[now])
                 # The Metropolis rule, drawn first so that most rejections need no evaluation.
                 allowed = temperature * random.exponential()
-                if move is None or move[1] > allowed:
+                if drawn == now or added > allowed:
                     continue
-                new_loss = float(self.standings.offer([move[0]])[0, 0])
-                if new_loss - loss <= allowed:
-                    sites, loss, idle = move[0], new_loss, 0
+                neighbour = openings.set_at(drawn)
+                if self._guessing:
+                    added = float(self.standings.offer([neighbour])[0, 0]) - loss
+                if added <= allowed:
+                    sites, loss, idle, bases = neighbour, loss + added, 0, self._bases(neighbour)
                     best = min(best, (loss, sites))
             if idle >= PATIENCE:
                 break
         return best[1]
 
-    def _propose(
-        self, sites: Sites, base: Sites, temperature: float, random: np.random.Generator
-    ) -> tuple[Sites, float] | None:
-        """Draw a neighbour that contains `base`, favouring good ones, and guess its added loss."""
-        openings, added = self._moves(sites, base)
-        if not len(openings):
-            return None
-        drawn = int((added - temperature * random.gumbel(size=len(added))).argmin())
-        site = int(openings[drawn])
-        return (base if site < 0 else joined(base, site)), float(added[drawn])
-
     def _first_temperature(self, sites: Sites) -> float:
         """Return the temperature at which the usual move away from a good set is taken at P0."""
-        moves = [self._moves(sites, base)[1] for base in self._bases(sites)]
-        losses = [abs(float(added.min())) for added in moves if len(added)]
+        losses = []
+        for openings in map(self._openings, self._bases(sites)):
+            now = openings.position_of(sites)
+            if len(others := np.delete(openings.guess, now)):
+                losses.append(abs(float(others.min() - openings.guess[now])))
         return sum(losses) / len(losses) / -math.log(FIRST_ACCEPTANCE) if losses else 0.0
 
     def _bases(self, sites: Sites) -> list[Sites]:
@@ -120,39 +151,23 @@ class Annealer:
         ]
         return [*bases, sites] if len(sites) < self.family.most else bases
 
-    def _moves(self, sites: Sites, base: Sites) -> tuple[Ints, Floats]:
-        """Return the sites that could join `base` (-1 for none), and the likely added loss."""
-        openings, _, guess = self._openings(base)
-        if len(base) >= self.family.fewest:
-            standings, profits = self.standings, self.standings.profits
-            # A site that is already open adds nothing, so its row holds the base's own profit.
-            profit = profits.with_one_more(base, self.deadline)[base[0]] - self._idle_cost(base)
-            openings, guess = np.append(openings, -1), np.append(guess, standings.goal.loss(profit))
-        stay = openings == (sum(sites) - sum(base) if sites != base else -1)
-        return openings[~stay], guess[~stay] - guess[stay]
-
-    def _openings(self, base: Sites) -> tuple[Ints, Floats, Floats]:
-        """Return the sites that can join `base`, each with a floor on the loss and a guess of it.
-
-        Under P2 both are exact. Under regret they differ in the cost of idle capacity, which
-        the floor leaves out and the guess takes from each site's lifts when it opens by itself.
-        """
+    def _openings(self, base: Sites) -> Openings:
         self.deadline.check()
-        standings, profits = self.standings, self.standings.profits
+        if base in self._known:
+            return self._known[base]
+        goal, profits = self.standings.goal, self.standings.profits
         closed = np.zeros(profits.candidates, np.bool_)
         closed[self.family.optional] = True
         closed[list(base)] = False
-        openings = self.family.affordable(base, np.flatnonzero(closed))
-        standings.evaluations += len(openings)
-        profit = profits.with_one_more(base, self.deadline)[openings]
-        hope = standings.goal.loss(profit)[:, 0]
-        if standings.goal.capacity != SHARED:
-            return openings, hope, hope
-        profit -= profits.idle_cost[openings] + self._idle_cost(base)
-        return openings, hope, standings.goal.loss(profit)[:, 0]
-
-    def _idle_cost(self, sites: Sites) -> Floats | float:
-        if self.standings.goal.capacity != SHARED:
-            return 0.0
-        total: Floats = self.standings.profits.idle_cost[list(sites)].sum(axis=0)
-        return total
+        sites = self.family.affordable(base, np.flatnonzero(closed))
+        if len(base) >= self.family.fewest:
+            sites = np.append(sites, -1)
+        self.standings.evaluations += len(sites)
+        profit = profits.with_one_more(base, self.deadline)[sites]
+        floor = guess = goal.loss(profit)[:, 0]
+        if self._guessing:
+            idle = profits.idle_cost[sites] + profits.idle_cost[list(base)].sum(axis=0)
+            guess = goal.loss(profit - idle)[:, 0]
+        order = np.argsort(guess, kind="stable")
+        self._known[base] = Openings(base, sites[order].tolist(), floor[order], guess[order])
+        return self._known[base]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.siting.arrays import Floats
-from pipeline.siting.instance import Instance, Scenarios
+from pipeline.siting.instance import Scenarios
 from pipeline.siting.options import Options
 
 LOG_WEIGHT_LIMIT = 460.0  # so that a weight times a mantissa is still a float
@@ -16,11 +16,12 @@ def intermodal_share(log_weight: Floats, nest: float, intermodal_weight: float) 
     """Return the part of each lane's freight that goes by rail, given its routes' total weight."""
     log_odds = math.log(intermodal_weight) + nest * log_weight
     with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-log_odds))
+        share: Floats = 1 / (1 + np.exp(-log_odds))
+    return share
 
 
 def choose_weight(
-    instance: Instance, scenarios: Scenarios, log_weight: Floats, options: Options
+    options: Options, scenarios: Scenarios, log_weight: Floats, observed_share: Floats
 ) -> float:
     """Return the intermodal weight that the options state, or the one that calibration finds."""
     if options.calibrate is None:
@@ -29,7 +30,7 @@ def choose_weight(
     if not expected.any():
         raise InputError("The lanes carry no containers to calibrate on. Remove calibrate.")
     observed = isinstance(options.calibrate, str)
-    target = _observed_share(instance, expected) if observed else float(options.calibrate)
+    target = _mean_observed(observed_share, expected) if observed else float(options.calibrate)
     served = np.isfinite(log_weight)
     part, log_weight = expected[served] / expected.sum(), log_weight[served]
 
@@ -52,13 +53,11 @@ def choose_weight(
     return math.exp((low + high) / 2)
 
 
-def _observed_share(instance: Instance, expected: Floats) -> float:
-    if "observed_share" in instance.lanes:
-        observed = instance.lanes["observed_share"].to_numpy(np.float64, na_value=np.nan)
-        known = ~np.isnan(observed)
-        if expected[known].any():
-            return float(np.average(observed[known], weights=expected[known]))
-    raise InputError(
-        "calibrate is 'observed', but no lane with freight has an observed_share. "
-        "Add that column to lanes, or give a share such as 0.21."
-    )
+def _mean_observed(observed_share: Floats, expected: Floats) -> float:
+    known = ~np.isnan(observed_share)
+    if not expected[known].any():
+        raise InputError(
+            "calibrate is 'observed', but no lane with freight has an observed_share. "
+            "Add that column to lanes, or give a share such as 0.21."
+        )
+    return float(np.average(observed_share[known], weights=expected[known]))

@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.siting.arrays import Flags, Floats, Ints, Sites
+from pipeline.siting.arrays import Floats, Ints, Sites
 from pipeline.siting.clock import Deadline, OutOfTimeError
 from pipeline.siting.family import Family, joined
 from pipeline.siting.goals import LeastRegret, Placing, Standings
-from pipeline.siting.kernels import Stakes
+from pipeline.siting.layout import Stakes
 from pipeline.siting.profit import SHARED, Additions
 
 logger = logging.getLogger(__name__)
 
 LARGEST_NODE = 20_000_000  # numbers in one node's table of pairs
-ROUNDING = 1 / 16  # allowance for rounding error in a bound, as a part of the resolution
 SETS_PER_OFFER = 32
 
 
@@ -62,7 +61,8 @@ def prove(standings: Standings, family: Family, deadline: Deadline) -> Floats:
             else:
                 stack.append(child)
     except OutOfTimeError:
-        return np.array([node.floor for node in stack]).min(axis=0)
+        floor: Floats = np.min([node.floor for node in stack], axis=0)
+        return floor
     return -unknown
 
 
@@ -91,7 +91,7 @@ class Tree:
                 return None
             floors = self._floors(node)
             node.floor = np.maximum(node.floor, floors.each.min(axis=0))
-            alive = self._may_enter(floors.each)
+            alive = self.standings.may_enter(floors.each)
             if alive.all():
                 break
             node.free, node.rows = node.free[alive], node.rows[alive]
@@ -112,7 +112,7 @@ class Tree:
         if len(node.sites) + 1 >= self.family.fewest:
             floors = self.relaxation.loss(added.base + added.gain)
             waiting = np.argsort(floors.sum(axis=1), kind="stable")
-            while len(waiting := waiting[self._may_enter(floors[waiting])]):
+            while len(waiting := waiting[self.standings.may_enter(floors[waiting])]):
                 self.deadline.check()
                 batch, waiting = waiting[:SETS_PER_OFFER], waiting[SETS_PER_OFFER:]
                 self.standings.offer([joined(node.sites, k) for k in node.free[batch].tolist()])
@@ -126,19 +126,13 @@ class Tree:
         ceilings = node.additions.base + set_ceilings(worth, needed, room)
         return Floors(self.relaxation.loss(ceilings), worth.sum(axis=1))
 
-    def _may_enter(self, floors: Floats) -> Flags:
-        """Flag the rows of [row, contest] that are low enough to enter some contest."""
-        scores = self.standings.score(floors - ROUNDING * self.profits.resolution)
-        entering: Flags = (scores <= self.standings.cutoff).any(axis=1)
-        return entering
-
     def _beaten(self, node: Node) -> bool:
         """Say whether the node can at best tie with sets that win the tie-break."""
         needed = max(1, self.family.fewest - len(node.sites))
         if len(node.free) < needed:
             return True
         standings = self.standings
-        scores = standings.score(node.floor - ROUNDING * self.profits.resolution)
+        scores = standings.lowest_score(node.floor)
         if (scores < standings.cutoff).any():
             return False
         first = joined(node.sites, *node.free[:needed].tolist())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.siting.arrays import Floats, Sites
+from pipeline.siting.arrays import Flags, Floats, Sites
 from pipeline.siting.profit import ALONE, SHARED, Profits
 
 
@@ -36,12 +36,9 @@ class LeastRegret:
     def loss(self, profit: Floats) -> Floats:
         """Map profit [..., scenario] to loss [..., 1]. More profit never means more loss."""
         regret = self.best_profit - profit
-        loss: Floats
         if self.criterion == "minimax-regret":
-            loss = regret.max(axis=-1, keepdims=True)
-        else:
-            loss = (regret * self.worst_mix(regret)).sum(axis=-1, keepdims=True)
-        return loss
+            return np.asarray(regret.max(axis=-1, keepdims=True))
+        return np.asarray((regret * self.worst_mix(regret)).sum(axis=-1, keepdims=True))
 
     def worst_mix(self, regret: Floats) -> Floats:
         """Return the criterion's weight on each scenario. It bounds any set's loss from below."""
@@ -91,6 +88,14 @@ class Standings:
     def score(self, loss: Floats) -> Floats:
         """Round losses so that those which differ only by rounding error tie."""
         return np.rint(loss / self.profits.resolution)
+
+    def lowest_score(self, floor: Floats) -> Floats:
+        """Return the least score that a floor on the loss allows, given its own rounding error."""
+        return self.score(floor - self.profits.resolution / 16)
+
+    def may_enter(self, floors: Floats) -> Flags:
+        """Flag the rows of [row, contest] that are low enough to enter some contest."""
+        return np.asarray((self.lowest_score(floors) <= self.cutoff).any(axis=1))
 
     def offer(self, sets: Sequence[Sites]) -> Floats:
         """Enter sets in every contest, and return their losses."""

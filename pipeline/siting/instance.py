@@ -40,6 +40,7 @@ class Network(NamedTuple):
     terminals: Terminals
     lane_places: Ints  # [origin or destination, lane]
     truck_miles: Floats  # [lane]
+    observed_share: Floats  # [lane], NaN where it is not known
     drayage_miles: Floats  # [to or from the terminal, place, terminal]
     rail_miles: Floats  # [from terminal, to terminal]
 
@@ -77,6 +78,7 @@ class Instance:
             terminals,
             _lane_places(lanes, places),
             lanes.numbers("truck_miles"),
+            lanes.numbers("observed_share", optional=True),
             drayage_miles,
             _rail_miles(linehaul, terminals.names),
         )
@@ -87,8 +89,8 @@ class Instance:
             object.__setattr__(self, name, getattr(self, name).copy(deep=False))
         object.__setattr__(self, "lanes", self.lanes.rename(columns=str))
 
-    def demand(self, names: Sequence[str] | None = None) -> Scenarios:
-        """Return the named scenarios in the table's order, with their probabilities rescaled."""
+    def demand(self, names: Sequence[str] | None, lanes: Ints) -> Scenarios:
+        """Return the named scenarios, or all, on these lanes, with probabilities rescaled."""
         for name in names or ():
             if name not in self.probabilities:
                 raise InputError(
@@ -98,9 +100,9 @@ class Instance:
         probability = np.array([self.probabilities[name] for name in kept])
         if not probability.any():
             probability[:] = 1.0
-        containers = np.empty((len(self.lanes), len(kept)))
+        containers = np.empty((len(lanes), len(kept)))
         for column, name in enumerate(kept):
-            containers[:, column] = self.lanes[name].to_numpy(np.float64)
+            containers[:, column] = self.lanes[name].to_numpy(np.float64)[lanes]
         return Scenarios(kept, probability / math.fsum(probability), containers)
 
 

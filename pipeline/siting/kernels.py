@@ -2,112 +2,62 @@
 
 A route's *weight* is (its utility / the truck's utility) ^ (1 / nest). A steep decay or a small
 nest takes weights far outside the range of a float, so each is held as a mantissa and a *tier*:
-mantissa x exp(TIER x tier). At ordinary settings every tier is 0 and costs one comparison.
+mantissa x exp(TIER x tier). At ordinary settings every tier is 0. For the paper's own utility
+`decay` is None, and numba compiles the same source without tiers or powers.
 
 The kernels share one file because numba's cache notices edits only to a function's own file.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
 from pipeline.siting.arrays import Floats, Ints
+from pipeline.siting.layout import Block, Choice, Decay, Reach, Record, Stakes
 
 TIER = 400.0
 SHORTEST = 1e-9  # stands in for a route of no length, whose power utility would be infinite
-BLOCK = 2048  # lanes worked on together, few enough that their state stays in the CPU's cache
+BLOCK = 1024  # lanes worked on together, few enough that their state stays in the CPU's cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+# A literal argument would compile a second copy of the callee; an unsigned index cannot wrap.
+integer: Any = numba.int64
+unsigned: Any = numba.uint64
 
 
 def _compiled(function: Function) -> Function:
     # The kernels allocate nothing. Without numba's reference counts (_nrt) they compile
     # sooner, and threads do not contend for the counts of the arrays that they share.
-    options = {"nogil": True, "cache": True, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
-
-
-class Decay(NamedTuple):
-    exponential: bool
-    rate: float  # alpha / nest
-
-
-class Reach(NamedTuple):
-    """For each place, the terminals of some group that lie within the drayage limit."""
-
-    start: Ints  # [place + 1]
-    terminal: Ints
-    cost: Floats
-
-
-class Choice(NamedTuple):
-    """The prepared model. An *entry* is a candidate and a lane that it can serve."""
-
-    decay: Decay
-    nest: float
-    intermodal_weight: float
-    rail_cost: Floats  # [candidate, candidate]
-    truck_cost: Floats  # [lane]
-    # The routes between existing terminals, by lane. Margins are means per container.
-    lane_tier: Ints
-    lane_weight: Floats
-    lane_margin: Floats
-    lane_share: Floats
-    # The routes between the candidate and existing terminals, by entry.
-    entry_start: Ints  # [candidate, block + 1]
-    entry_lane: Ints
-    entry_tier: Ints
-    entry_weight: Floats
-    entry_margin: Floats
-    entry_drayage: Floats  # [entry, at the origin or the destination]
-
-
-class Stakes(NamedTuple):
-    """What a lift is worth on each lane: revenue x sold - variable_cost x built."""
-
-    revenue: Floats  # [candidate]
-    variable_cost: Floats
-    sold: Floats  # [lane]
-    built: Floats
-    containers: Floats  # [lane, column]: multiplies each lane's worth into the results
-    span: Ints  # [lane, 2]: the range of columns that are not zero
-
-
-class Block(NamedTuple):
-    """Working space: the state of a block of lanes under the sites that are open."""
-
-    tier: Ints  # [lane]
-    weight: Floats
-    margin: Floats
-    share: Floats
-    count: Ints  # [lane, list]. The lists: open at the origin, open and free at the destination
-    member: Ints  # [lane, list, position]
-    drayage: Floats
-    site_tier: Ints  # [site, entry]: all of the routes through each open site
-    site_weight: Floats
-
-
-@_compiled
-def _route(decay: Decay, cost: float, truck_cost: float) -> tuple[int, float]:
-    """Return the tier and weight of one route."""
-    if decay.exponential:
-        power = decay.rate * (truck_cost - cost)
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    if function.__name__.startswith("_"):
+        options |= {"forceinline": True, "no_cpython_wrapper": True}
     else:
-        ratio = truck_cost / (cost if cost > SHORTEST else SHORTEST)
-        if decay.rate == 1.0:
-            return 0, ratio
-        power = decay.rate * math.log(ratio)
-    if -TIER / 2 < power < TIER / 2:
-        return 0, math.exp(power)
-    tier = math.floor(power / TIER + 0.5)
-    return tier, math.exp(power - TIER * tier)
+        options |= {"nogil": True, "cache": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 @_compiled
-def _align(tier: int, weight: float, other_tier: int, other: float) -> tuple[int, float, float]:
+def _route(decay: Decay | None, cost: float, truck_cost: float) -> tuple[float, float]:
+    """Return the tier and weight of one route."""
+    cost = cost if cost > SHORTEST else SHORTEST
+    if decay is None:
+        return 0.0, truck_cost / cost
+    power = decay.rate * (truck_cost - cost if decay.exponential else math.log(truck_cost / cost))
+    if -TIER / 2 < power < TIER / 2:
+        return 0.0, math.exp(power)
+    return (power + TIER / 2) // TIER, math.exp((power + TIER / 2) % TIER - TIER / 2)
+
+
+@_compiled
+def _align(
+    decay: Decay | None, tier: float, weight: float, other_tier: float, other: float
+) -> tuple[float, ...]:
     """Return a tier for the sum of two weights, and the factor that brings each of them to it."""
+    if decay is None:
+        return 0.0, 1.0, 1.0
     if tier == other_tier or other == 0.0:
         return tier, 1.0, 1.0
     if weight == 0.0:
@@ -118,18 +68,17 @@ def _align(tier: int, weight: float, other_tier: int, other: float) -> tuple[int
 
 
 @_compiled
-def _share(nest: float, intermodal_weight: float, tier: int, weight: float) -> float:
+def _share(decay: Decay | None, intermodal_weight: float, tier: float, weight: float) -> float:
     """Return the intermodal share of a lane whose routes have this weight in all."""
-    if nest == 1.0 and tier == 0:
-        odds = intermodal_weight * weight
-    else:
-        odds = intermodal_weight * math.exp(nest * (math.log(weight) + TIER * tier))
+    if decay is not None and (decay.nest != 1.0 or tier != 0.0):
+        weight = math.exp(decay.nest * (math.log(weight) + TIER * tier))
+    odds = intermodal_weight * weight
     return odds / (1.0 + odds) if odds < 1e300 else 1.0
 
 
 @_compiled
 def sum_routes(
-    decay: Decay,
+    decay: Decay | None,
     starts: Reach,
     ends: Reach,
     rail: Floats,
@@ -144,24 +93,21 @@ def sum_routes(
     the total weight, the weighted means of those attributes, and the mean drayage cost.
     """
     for lane in range(len(origin)):
-        tier, total, first, second, third, drayed = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+        tier, total, first, second, third, drayed = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for i in range(starts.start[origin[lane]], starts.start[origin[lane] + 1]):
-            k = starts.terminal[i]
             for j in range(ends.start[destination[lane]], ends.start[destination[lane] + 1]):
-                m = ends.terminal[j]
-                if rail[k, m, 0] == math.inf:
+                leg = rail[starts.terminal[i], ends.terminal[j]]
+                if leg[0] == math.inf:
                     continue
                 drayage = starts.cost[i] + ends.cost[j]
-                route_tier, weight = _route(decay, drayage + rail[k, m, 0], truck_cost[lane])
-                if route_tier != tier:
-                    tier, old, new = _align(tier, total, route_tier, weight)
-                    total, drayed, weight = total * old, drayed * old, weight * new
-                    first, second, third = first * old, second * old, third * old
-                total += weight
-                first += weight * rail[k, m, 1]
-                second += weight * rail[k, m, 2]
-                third += weight * rail[k, m, 3]
-                drayed += weight * drayage
+                route_tier, weight = _route(decay, drayage + leg[0], truck_cost[lane])
+                tier, old, new = _align(decay, tier, total, route_tier, weight)
+                weight *= new
+                total = total * old + weight
+                first = first * old + weight * leg[1]
+                second = second * old + weight * leg[2]
+                third = third * old + weight * leg[3]
+                drayed = drayed * old + weight * drayage
         scale = 1.0 / total if total > 0.0 else 0.0
         sums[lane, 0] = math.log(total) + TIER * tier
         sums[lane, 1] = first * scale
@@ -172,59 +118,55 @@ def sum_routes(
 
 @_compiled
 def _through(
-    choice: Choice, stakes: Stakes, state: Block, site: int, entry: int, first_lane: int
-) -> tuple[int, float, float, float, float]:
+    decay: Decay | None, rail_cost: Floats, lists: Record, site: int, entry: Record, lane: Record
+) -> tuple[float, ...]:
     """Total a lane's routes through one site, given the sites that are open.
 
     Return their tier, then the weight and the far terminals' weighted margin for routes to
     existing terminals, then the same two for routes to other open sites.
     """
-    lane = choice.entry_lane[entry]
-    i = lane - first_lane
-    tier, direct = int(choice.entry_tier[entry]), choice.entry_weight[entry]
-    paired, paired_margin = 0.0, 0.0
-    for side in range(2):
-        drayage = choice.entry_drayage[entry, side]
-        if drayage == math.inf:
-            continue
-        for position in range(state.count[i, 1 - side]):
-            other = state.member[i, 1 - side, position]
-            rail = choice.rail_cost[site, other] if side == 0 else choice.rail_cost[other, site]
-            if rail == math.inf:
-                continue
-            cost = drayage + state.drayage[i, 1 - side, position] + rail
-            route_tier, weight = _route(choice.decay, cost, choice.truck_cost[lane])
-            if route_tier != tier:
-                tier, old, new = _align(tier, direct + paired, route_tier, weight)
-                direct, paired, paired_margin = direct * old, paired * old, paired_margin * old
-                weight *= new
-            paired += weight
-            paired_margin += weight * (
-                stakes.revenue[other] * stakes.sold[lane]
-                - stakes.variable_cost[other] * stakes.built[lane]
-            )
-    direct_margin = direct * choice.entry_margin[entry] * stakes.sold[lane]
-    return tier, direct, direct_margin, paired, paired_margin
+    tier, direct, paired, paired_margin = entry.tier, entry.weight, 0.0, 0.0
+    # The open sites at the origin pair with this one at the destination, and the reverse.
+    first = integer(0 if entry.delivery < math.inf else lane.at_origin)
+    last = integer(lane.at_either if entry.pickup < math.inf else lane.at_origin)
+    for position in range(first, last):
+        other = lists[unsigned(position), entry.offset]
+        if position < lane.at_origin:
+            cost = other.drayage + rail_cost[other.site, unsigned(site)] + entry.delivery
+        else:
+            cost = entry.pickup + rail_cost[unsigned(site), other.site] + other.drayage
+        if cost < math.inf:
+            route_tier, weight = _route(decay, cost, lane.truck_cost)
+            tier, old, new = _align(decay, tier, direct + paired, route_tier, weight)
+            direct *= old
+            paired = paired * old + weight * new
+            paired_margin = paired_margin * old + weight * new * other.margin
+    return tier, direct, direct * entry.margin * lane.sold, paired, paired_margin
 
 
 @_compiled
-def _enlist(choice: Choice, state: Block, sites: Ints, block: int, side: int, into: int) -> None:
-    """List, for each lane of a block, which of the sites reach one of its ends."""
-    for site in sites:
-        for entry in range(choice.entry_start[site, block], choice.entry_start[site, block + 1]):
-            i = choice.entry_lane[entry] - block * BLOCK
-            position = state.count[i, into]
-            state.member[i, into, position] = site
-            state.drayage[i, into, position] = choice.entry_drayage[entry, side]
-            state.count[i, into] += choice.entry_drayage[entry, side] < math.inf
+def _enlist(
+    entries: Record, lanes: Record, lists: Record, site: int, price: Record, pickup: bool
+) -> None:
+    """Append a site to the list of each lane whose origin, or whose destination, it reaches."""
+    for index in range(len(entries)):
+        entry = entries[index]
+        lane = lanes[entry.offset]
+        item = lists[lane.listed, entry.offset]
+        item.site = site
+        item.drayage = entry.pickup if pickup else entry.delivery
+        item.margin = price.revenue * lane.sold - price.variable_cost * lane.built
+        lane.listed += item.drayage < math.inf
+        if pickup:
+            lane.at_origin = lane.listed
 
 
 @_compiled
-def _add(totals: Floats, row: int, amount: float, stakes: Stakes, lane: int) -> None:
-    """Add an amount per container to one row of totals, for all of a lane's columns."""
-    # Unsigned indices cannot wrap around, which lets the compiler vectorise the loop.
-    for column in range(numba.uint64(stakes.span[lane, 0]), numba.uint64(stakes.span[lane, 1])):
-        totals[row, column] += amount * stakes.containers[lane, column]
+def _add(totals: Floats, row: int, amount: float, containers: Floats, lane: Record) -> None:
+    """Add an amount per container to one row of totals, in each column where a lane has freight."""
+    first, packed = unsigned(lane.column), lane.packed  # read once, or the loop is not vectorised
+    for step in range(unsigned(lane.columns)):
+        totals[unsigned(row), first + step] += amount * containers[packed + step]
 
 
 @_compiled
@@ -232,49 +174,56 @@ def _open(
     choice: Choice, stakes: Stakes, state: Block, sites: Ints, block: int, totals: Floats, row: int
 ) -> None:
     """Set a block's state with these sites open, and add the change in worth to `totals[row]`."""
-    first_lane = block * BLOCK
-    left = len(choice.truck_cost) - first_lane
-    lanes = left if left < BLOCK else BLOCK
-    for i in range(lanes):
-        lane = first_lane + i
-        state.tier[i], state.weight[i] = choice.lane_tier[lane], choice.lane_weight[lane]
-        state.margin[i] = choice.lane_margin[lane] * stakes.sold[lane]
-        state.share[i] = choice.lane_share[lane]
-        state.count[i, 0] = state.count[i, 1] = state.count[i, 2] = 0
+    decay = choice.decay
+    today = choice.lanes[block * BLOCK : (block + 1) * BLOCK]
+    for offset in range(len(today)):
+        lane, known, stake = (
+            state.lanes[offset],
+            today[offset],
+            stakes.lanes[block * BLOCK + offset],
+        )
+        lane.truck_cost, lane.sold, lane.built = known.truck_cost, stake.sold, stake.built
+        lane.packed, lane.column, lane.columns = stake.packed, stake.column, stake.columns
+        lane.tier, lane.weight, lane.share = known.tier, known.weight, known.share
+        lane.margin = known.margin * stake.sold
+        lane.at_origin = lane.listed = 0
     for side in range(2):
-        _enlist(choice, state, sites, block, side, side)
+        for position in range(len(sites)):
+            site = sites[position]
+            entries = choice.entries[choice.start[site, block] : choice.start[site, block + 1]]
+            _enlist(entries, state.lanes, state.lists, site, stakes.prices[site], side == 0)
+    for offset in range(len(today)):
+        state.lanes[offset].at_either = state.lanes[offset].listed
 
     for position in range(len(sites)):
         site = sites[position]
-        first_entry = choice.entry_start[site, block]
-        for entry in range(first_entry, choice.entry_start[site, block + 1]):
-            lane = choice.entry_lane[entry]
-            i = lane - first_lane
-            tier, direct, margin, paired, _ = _through(
-                choice, stakes, state, site, entry, first_lane
+        price = stakes.prices[site]
+        entries = choice.entries[choice.start[site, block] : choice.start[site, block + 1]]
+        for index in range(len(entries)):
+            lane, routes = state.lanes[entries[index].offset], state.routes[position, index]
+            routes.tier, direct, margin, paired, _ = _through(
+                decay, choice.rail_cost, state.lists, site, entries[index], lane
             )
-            state.site_tier[position, entry - first_entry] = tier
-            state.site_weight[position, entry - first_entry] = direct + paired
-            if direct + paired == 0.0:
-                continue
-            margin += (direct + paired) * (
-                stakes.revenue[site] * stakes.sold[lane]
-                - stakes.variable_cost[site] * stakes.built[lane]
-            )
-            state.tier[i], old, new = _align(state.tier[i], state.weight[i], tier, direct + paired)
-            before = state.weight[i] * old
-            # A route between two open sites is met at both, so each brings half of its weight.
-            state.weight[i] = before + (direct + paired / 2) * new
-            state.margin[i] = (state.margin[i] * before + margin * new) / state.weight[i]
+            routes.weight = direct + paired
+            if routes.weight > 0.0:
+                margin += routes.weight * (
+                    price.revenue * lane.sold - price.variable_cost * lane.built
+                )
+                lane.tier, old, new = _align(
+                    decay, lane.tier, lane.weight, routes.tier, routes.weight
+                )
+                before = lane.weight * old
+                # A route between two open sites is met at both, so each brings half its weight.
+                lane.weight = before + (direct + paired / 2) * new
+                lane.margin = (lane.margin * before + margin * new) / lane.weight
 
-    for i in range(lanes):
-        if state.count[i, 0] + state.count[i, 1]:
-            lane = first_lane + i
-            share = _share(choice.nest, choice.intermodal_weight, state.tier[i], state.weight[i])
-            today = choice.lane_share[lane] * choice.lane_margin[lane] * stakes.sold[lane]
-            state.share[i] = share
-            if share * state.margin[i] != today:
-                _add(totals, row, share * state.margin[i] - today, stakes, lane)
+    for offset in range(len(today)):
+        lane = state.lanes[offset]
+        if lane.listed:
+            worth = lane.share * (today[offset].margin * lane.sold)
+            lane.share = _share(decay, choice.intermodal_weight, lane.tier, lane.weight)
+            if lane.share * lane.margin != worth:
+                _add(totals, row, lane.share * lane.margin - worth, stakes.containers, lane)
 
 
 @_compiled
@@ -285,24 +234,22 @@ def count_lifts(
 
     A set has a row of `totals` for the lifts of each site, then one for the change in worth.
     """
-    size = sets.shape[1]
+    decay, size = choice.decay, sets.shape[1]
     for block in range(first, last):
-        for index in range(len(sets)):
-            row = index * (size + 1)
-            _open(choice, stakes, state, sets[index], block, totals, row + size)
+        for member in range(len(sets)):
+            row = member * (size + 1)
+            _open(choice, stakes, state, sets[member], block, totals, row + size)
             for position in range(size):
-                site = sets[index, position]
-                first_entry = choice.entry_start[site, block]
-                for entry in range(first_entry, choice.entry_start[site, block + 1]):
-                    weight = state.site_weight[position, entry - first_entry]
-                    if weight == 0.0:
-                        continue
-                    lane = choice.entry_lane[entry]
-                    i = lane - block * BLOCK
-                    tier = state.site_tier[position, entry - first_entry]
-                    _, old, new = _align(state.tier[i], state.weight[i], tier, weight)
-                    lifts = state.share[i] * (weight * new) / (state.weight[i] * old)
-                    _add(totals, row + position, lifts, stakes, lane)
+                site = sets[member, position]
+                entries = choice.entries[choice.start[site, block] : choice.start[site, block + 1]]
+                for index in range(len(entries)):
+                    lane, routes = state.lanes[entries[index].offset], state.routes[position, index]
+                    if routes.weight > 0.0:
+                        _, old, new = _align(
+                            decay, lane.tier, lane.weight, routes.tier, routes.weight
+                        )
+                        lifts = lane.share * (routes.weight * new) / (lane.weight * old)
+                        _add(totals, row + position, lifts, stakes.containers, lane)
 
 
 @_compiled
@@ -312,7 +259,6 @@ def scan_additions(
     state: Block,
     sites: Ints,
     free: Ints,
-    slot: Ints,
     first: int,
     last: int,
     totals: Floats,
@@ -321,38 +267,39 @@ def scan_additions(
 
     Row 0 of `totals` is the worth of the open sites, and the next rows the gain from each free
     site alone. If there are more rows, they bound what each free site gains in any company, and
-    then what each ordered pair adds to that. `slot[site]` is a site's position in `free`.
+    then what each ordered pair of free sites adds to that.
     """
     count = len(free)
     bounding = len(totals) > 1 + count
-    nest, intermodal_weight = choice.nest, choice.intermodal_weight
+    decay, nest, intermodal_weight = choice.decay, choice.nest, choice.intermodal_weight
     for block in range(first, last):
-        first_lane = block * BLOCK
-        _open(choice, stakes, state, sites, block, totals, numba.int64(0))
-        if bounding:
-            _enlist(choice, state, free, block, numba.int64(1), numba.int64(2))
+        _open(choice, stakes, state, sites, block, totals, integer(0))
+        for position in range(count if bounding else 0):
+            site = free[position]
+            entries = choice.entries[choice.start[site, block] : choice.start[site, block + 1]]
+            _enlist(entries, state.lanes, state.lists, position, stakes.prices[site], not bounding)
+
         for position in range(count):
             site = free[position]
-            for entry in range(
-                choice.entry_start[site, block], choice.entry_start[site, block + 1]
-            ):
-                lane = choice.entry_lane[entry]
-                i = lane - first_lane
-                sold, built = stakes.sold[lane], stakes.built[lane]
-                own = stakes.revenue[site] * sold - stakes.variable_cost[site] * built
+            revenue, variable_cost = stakes.prices[site].revenue, stakes.prices[site].variable_cost
+            entries = choice.entries[choice.start[site, block] : choice.start[site, block + 1]]
+            for index in range(len(entries)):
+                entry = entries[index]
+                lane = state.lanes[entry.offset]
+                own = revenue * lane.sold - variable_cost * lane.built
                 tier, direct, direct_margin, paired, paired_margin = _through(
-                    choice, stakes, state, site, entry, first_lane
+                    decay, choice.rail_cost, state.lists, site, entry, lane
                 )
-                tier, old, new = _align(state.tier[i], state.weight[i], tier, direct + paired)
+                tier, old, new = _align(decay, lane.tier, lane.weight, tier, direct + paired)
                 added = (direct + paired) * new
                 earned = own * added + (direct_margin + paired_margin) * new
-                total = state.weight[i] * old + added
-                mean, before = state.margin[i], state.share[i]
+                total = lane.weight * old + added
+                mean, before = lane.margin, lane.share
                 share, gain = before, 0.0
                 if added > 0.0:
-                    share = _share(nest, intermodal_weight, tier, total)
+                    share = _share(decay, intermodal_weight, tier, total)
                     gain = share * (earned - mean * added) / total + mean * (share - before)
-                    _add(totals, 1 + position, gain, stakes, lane)
+                    _add(totals, 1 + position, gain, stakes.containers, lane)
                 if not bounding:
                     continue
 
@@ -361,26 +308,22 @@ def scan_additions(
                     if gain > mean * (share - before):
                         gain = mean * (share - before)
                 if gain > 0.0:
-                    _add(totals, 1 + count + position, gain, stakes, lane)
+                    _add(totals, 1 + count + position, gain, stakes.containers, lane)
 
-                drayage = choice.entry_drayage[entry, 0]
-                if drayage == math.inf:
-                    continue
                 displaced = mean * (before if mean > 0.0 else 1.0 - nest * (1.0 - before))
-                for listed in range(state.count[i, 2]):
-                    other = state.member[i, 2, listed]
-                    margin = own - displaced
-                    margin += stakes.revenue[other] * sold - stakes.variable_cost[other] * built
-                    cost = drayage + state.drayage[i, 2, listed] + choice.rail_cost[site, other]
+                for listed in range(lane.at_either, lane.listed if entry.pickup < math.inf else 0):
+                    other = state.lists[unsigned(listed), entry.offset]
+                    margin = own + other.margin - displaced
+                    cost = entry.pickup + choice.rail_cost[site, free[other.site]] + other.drayage
                     if margin <= 0.0 or cost == math.inf:
                         continue
-                    pair_tier, weight = _route(choice.decay, cost, choice.truck_cost[lane])
+                    pair_tier, weight = _route(decay, cost, lane.truck_cost)
                     if pair_tier == tier and weight < total / 16:
                         flow = share * weight / total  # a little looser, and saves a power
                     else:
-                        pair_tier, old, new = _align(tier, total, pair_tier, weight)
+                        pair_tier, old, new = _align(decay, tier, total, pair_tier, weight)
                         joint = total * old + weight * new
-                        flow = _share(nest, intermodal_weight, pair_tier, joint)
+                        flow = _share(decay, intermodal_weight, pair_tier, joint)
                         flow *= weight * new / joint
-                    row = 1 + (2 + position) * count + slot[other]
-                    _add(totals, row, flow * margin, stakes, lane)
+                    row = 1 + (2 + position) * count + other.site
+                    _add(totals, row, flow * margin, stakes.containers, lane)

@@ -27,10 +27,13 @@ class Model:
         self.instance, self.options = instance, options
         self._terminals = instance.network.terminals
         self.candidates = self._terminals.names[: self._terminals.candidates]
-        scenarios = instance.demand(options.scenarios)
         self._routes = Routes(instance.network, options)
+        scenarios = instance.demand(options.scenarios, self._routes.order)
         self._today = self._routes.today()
-        self.intermodal_weight = choose_weight(instance, scenarios, self._today.log_weight, options)
+        observed_share = instance.network.observed_share[self._routes.order]
+        self.intermodal_weight = choose_weight(
+            options, scenarios, self._today.log_weight, observed_share
+        )
         self._choice = prepare(self._routes, self._today, options.nest, self.intermodal_weight)
         self._profits = Profits(self._choice, self._terminals, scenarios)
 
@@ -82,7 +85,8 @@ class Model:
     def _profits_for(self, options: Options) -> Profits:
         if options.scenarios == self.options.scenarios:
             return self._profits
-        return Profits(self._choice, self._terminals, self.instance.demand(options.scenarios))
+        scenarios = self.instance.demand(options.scenarios, self._routes.order)
+        return Profits(self._choice, self._terminals, scenarios)
 
     def _search(self, options: Options) -> Search:
         family = Family.of(self._terminals, options)

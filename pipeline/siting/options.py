@@ -98,6 +98,8 @@ class Options:
         object.__setattr__(self, "cost", _cost(self.cost))
         self._check_search()
         self._check_model()
+        for name in ("alpha", "nest"):  # the kernels are compiled for one type of each
+            object.__setattr__(self, name, float(getattr(self, name)))
 
     def _check_search(self) -> None:
         for name in ("q", "max_q", "restarts"):

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.siting.arrays import Floats, Sites
 from pipeline.siting.calibration import intermodal_share
 from pipeline.siting.instance import Scenarios
-from pipeline.siting.kernels import Choice
+from pipeline.siting.layout import Choice
 from pipeline.siting.routes import Bundle, Routes, fraction
 
 
@@ -57,7 +57,7 @@ def make_plan(
     """Open the sites, and follow the freight on every lane."""
     terminals, containers, chosen = routes.terminals, scenarios.containers, list(sites)
     after = _with_sites(routes, today, sites)
-    before = choice.lane_share
+    before = choice.lanes["share"]
     share = intermodal_share(after.log_weight, choice.nest, choice.intermodal_weight)
     everyone = routes.group([*sites, *range(terminals.candidates, len(terminals.names))])
 
@@ -99,6 +99,8 @@ def make_plan(
     drayage_added = share * after.drayage_miles - before * today.drayage_miles
     truck_miles_avoided = (share - before) * routes.truck_miles - drayage_added
     rail_miles_added = share * after.rail_miles - before * today.rail_miles
+    as_given = np.empty_like(routes.order)
+    as_given[routes.order] = np.arange(len(as_given))
     return Plan(
         sites=names,
         scenarios=scenarios.names,
@@ -118,10 +120,10 @@ def make_plan(
         expansion=expansion,
         truck_miles_avoided=float((expected * truck_miles_avoided).sum()),
         rail_miles_added=float((expected * rail_miles_added).sum()),
-        lane_lifts=lane_lifts,
-        lane_share=share,
-        lane_share_before=before.copy(),
-        lane_margin_change=margin_change,
+        lane_lifts=lane_lifts[as_given],
+        lane_share=share[as_given],
+        lane_share_before=before[as_given],
+        lane_margin_change=margin_change[as_given],
     )
 
 

@@ -12,7 +12,7 @@ from pipeline.siting import kernels
 from pipeline.siting.arrays import Floats, Ints, Sites
 from pipeline.siting.clock import NEVER, Deadline
 from pipeline.siting.instance import Scenarios, Terminals
-from pipeline.siting.kernels import BLOCK, Block, Choice, Stakes
+from pipeline.siting.layout import LISTED, PRICE, ROUTES, STAKE, STATE, Block, Choice, Stakes
 from pipeline.siting.threads import in_order
 
 # Work is counted in entries visited. A task is long enough to be worth handing to a thread, and
@@ -44,17 +44,15 @@ class Profits:
         self.revenue = terminals.revenue[: self.candidates].copy()
         self.variable_cost = terminals.variable_cost[: self.candidates].copy()
         self.fixed_cost = terminals.fixed_cost[: self.candidates].copy()
-        self.entries: Ints = choice.entry_start[:, -1] - choice.entry_start[:, 0]
+        self.entries: Ints = choice.start[:, -1] - choice.start[:, 0]
 
-        containers, ones = scenarios.containers, np.ones(len(choice.truck_cost))
-        self.stakes = Stakes(
-            self.revenue, self.variable_cost, ones, ones, containers, _spans(containers)
-        )
+        containers = scenarios.containers
+        self.stakes = self._stakes(1.0, 1.0, containers)
         # With no margin at the new sites, what is left is the change at the existing ones.
-        nothing = np.zeros(self.candidates)
-        self._existing_stakes = self.stakes._replace(revenue=nothing, variable_cost=nothing)
+        self._existing_stakes = self.stakes._replace(prices=np.zeros(self.candidates, PRICE))
 
-        rate = max(self.revenue.max(), self.variable_cost.max(), np.abs(choice.lane_margin).max())
+        existing_margin = np.abs(choice.lanes["margin"]).max()
+        rate = max(self.revenue.max(), self.variable_cost.max(), existing_margin)
         turnover = rate * containers.sum(axis=0).max() + self.fixed_cost.min()
         self.resolution = 2.0 ** (math.frexp(turnover or 1.0)[1] - 38)
         """Profits closer than this count as equal: a few trillionths of the turnover."""
@@ -80,49 +78,43 @@ class Profits:
     def with_one_more(self, sites: Sites, deadline: Deadline) -> Floats:
         """Return the ALONE profit of the sites with each other candidate: [candidate, scenario].
 
-        This is how a swap is evaluated: close a site, then add each other one on its own lanes.
+        The last row adds none. This is how swaps are evaluated: a site closes, and each other
+        one is then priced on its own lanes alone.
         """
         if sites not in self._neighbours:
             free = np.delete(np.arange(self.candidates), sites)
             added = self.additions(self.stakes, sites, free, deadline, bounding=False)
-            profit = np.tile(added.base, (self.candidates, 1))
+            profit = np.tile(added.base, (self.candidates + 1, 1))
             profit[free] += added.gain
             self._neighbours[sites] = profit
         return self._neighbours[sites]
 
     @cached_property
     def idle_cost(self) -> Floats:
-        """What each candidate, opened by itself, pays for unused capacity in each scenario."""
+        """What each candidate pays for unused capacity when it is alone, then a row of zeros."""
         profit = self.of([(site,) for site in range(self.candidates)])
-        idle: Floats = profit[:, ALONE] - profit[:, SHARED]
-        return idle
+        return np.pad(profit[:, ALONE] - profit[:, SHARED], [(0, 1), (0, 0)])
 
     def peak_stakes(self, mix: Floats, peak: int) -> Stakes:
         """Return one column that earns in a mix of scenarios and pays for the capacity of one."""
         containers = self.scenarios.containers
-        ones = np.ones((len(containers), 1))
         sold = np.einsum("ls,s->l", containers, mix)
-        built = containers[:, peak].copy()
-        return Stakes(self.revenue, self.variable_cost, sold, built, ones, _spans(ones))
+        return self._stakes(sold, containers[:, peak], np.ones((len(containers), 1)))
 
     def additions(
         self, stakes: Stakes, sites: Sites, free: Ints, deadline: Deadline, *, bounding: bool
     ) -> Additions:
         """Price adding each free site. The two bounds are empty unless `bounding` is set."""
-        count, columns = len(free), stakes.containers.shape[1]
+        count, columns = len(free), stakes.columns
         opened = np.array(sites, np.int64)
-        slot = np.empty(self.candidates, np.int64)
-        slot[free] = np.arange(count)
         rows = 1 + count * (2 + count if bounding else 1)
         visits = int(self.entries[free].sum())
-        pairs = visits**2 // (4 * len(stakes.sold)) if bounding else 0
+        pairs = visits**2 // (4 * len(stakes.lanes)) if bounding else 0
 
         def scan(first: int, last: int) -> Floats:
             totals = np.zeros((rows, columns))
             state = self._state(len(sites), count if bounding else 0)
-            kernels.scan_additions(
-                self.choice, stakes, state, opened, free, slot, first, last, totals
-            )
+            kernels.scan_additions(self.choice, stakes, state, opened, free, first, last, totals)
             return totals
 
         totals = self._over_blocks(scan, visits + pairs, deadline)
@@ -155,7 +147,7 @@ class Profits:
     def _count(self, members: Ints) -> Floats:
         """Return each set's lifts by site, then its change in margin at existing terminals."""
         size, columns = members.shape[1], len(self.scenarios.names)
-        visits = int(self.entries.mean() * size) + len(self.choice.truck_cost) // 4
+        visits = int(self.entries.mean() * size) + len(self.choice.lanes) // 4
 
         def count(sets: Ints) -> Floats:
             def on_blocks(first: int, last: int) -> Floats:
@@ -174,7 +166,7 @@ class Profits:
         self, kernel: Callable[[int, int], Floats], work: int, deadline: Deadline
     ) -> Floats:
         """Sum a kernel over all lanes, in tasks whose bounds depend on the work alone."""
-        blocks = self.choice.entry_start.shape[1] - 1
+        blocks = self.choice.start.shape[1] - 1
         tasks = min(blocks, max(1, min(TASKS, work // SMALLEST_TASK), work // LARGEST_TASK))
         deadline.check()
         if tasks == 1:
@@ -188,24 +180,20 @@ class Profits:
         return totals
 
     def _state(self, sites: int, free: int) -> Block:
-        lanes = min(BLOCK, len(self.choice.truck_cost))
-        lists = (lanes, 3, max(sites, free))
-        return Block(
-            tier=np.empty(lanes, np.int64),
-            weight=np.empty(lanes),
-            margin=np.empty(lanes),
-            share=np.empty(lanes),
-            count=np.empty((lanes, 3), np.int64),
-            member=np.empty(lists, np.int64),
-            drayage=np.empty(lists),
-            site_tier=np.empty((sites, lanes), np.int64),
-            site_weight=np.empty((sites, lanes)),
-        )
+        lanes = min(kernels.BLOCK, len(self.choice.lanes))
+        lists = np.empty((2 * sites + free, lanes), LISTED)
+        return Block(np.empty(lanes, STATE), lists, np.empty((sites, lanes), ROUTES))
 
-
-def _spans(containers: Floats) -> Ints:
-    """Return the range of columns in which each lane has freight."""
-    present = containers != 0
-    first = present.argmax(axis=1)
-    last = containers.shape[1] - present[:, ::-1].argmax(axis=1)
-    return np.stack([first, last], axis=1).astype(np.int32)
+    def _stakes(self, sold: Floats | float, built: Floats | float, containers: Floats) -> Stakes:
+        prices = np.empty(self.candidates, PRICE)
+        prices["revenue"], prices["variable_cost"] = self.revenue, self.variable_cost
+        # Where each scenario has its own lanes, nearly all of the table is zeros to be skipped.
+        present = containers != 0
+        kept = np.logical_or.accumulate(present, axis=1)
+        kept &= np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
+        lanes = np.empty(len(containers), STAKE)
+        lanes["sold"], lanes["built"] = sold, built
+        lanes["column"], lanes["columns"] = kept.argmax(axis=1), kept.sum(axis=1)
+        lanes["packed"] = np.cumsum(lanes["columns"]) - lanes["columns"]
+        packed = containers.ravel() if kept.all() else containers[kept]
+        return Stakes(prices, lanes, packed, containers.shape[1])

@@ -11,7 +11,7 @@ from pipeline.progress import advance
 from pipeline.siting import kernels
 from pipeline.siting.arrays import Flags, Floats, Ints
 from pipeline.siting.instance import Network, Terminals
-from pipeline.siting.kernels import Decay, Reach
+from pipeline.siting.layout import Decay, Reach
 from pipeline.siting.options import Cost, Options
 from pipeline.siting.threads import in_order
 
@@ -30,10 +30,6 @@ class Bundle(NamedTuple):
     own_ends: Floats  # from 0 to 2, counting new terminals
     rail_miles: Floats
     drayage_miles: Floats
-
-    def at(self, lanes: Ints) -> "Bundle":
-        """Return the part of the bundle on some of its lanes."""
-        return Bundle(*(column[lanes] for column in self))
 
     def merge(self, lanes: Ints, other: "Bundle") -> None:
         """Add other routes, on some of the lanes, in place."""
@@ -58,21 +54,26 @@ class Group(NamedTuple):
 
 
 class Routes:
-    """The network priced in miles or dollars, with the drayage limit and interline rule applied."""
+    """The network priced in miles or dollars, with the drayage limit and interline rule applied.
+
+    Lanes are held in `order`, here and wherever the solver has an array of them.
+    """
 
     def __init__(self, network: Network, options: Options) -> None:
         cost = options.cost if isinstance(options.cost, Cost) else MILES
         terminals = network.terminals
         self.terminals = terminals
-        self.lane_places = network.lane_places
-        self.decay = Decay(options.decay == "exponential", float(options.alpha / options.nest))
-        self.truck_miles = network.truck_miles
-        self.truck_cost = np.maximum(network.truck_miles * cost.per_mile("truck"), kernels.SHORTEST)
-
+        decay = Decay(options.decay == "exponential", options.alpha / options.nest, options.nest)
+        self.decay = None if decay == (False, 1, 1) else decay
         self._drayage_rate = cost.per_mile("drayage")
         self.drayage_cost = network.drayage_miles * self._drayage_rate
         if options.max_drayage is not None:
             self.drayage_cost[network.drayage_miles > options.max_drayage] = np.inf
+
+        self.order = _alike_together(network, np.isfinite(self.drayage_cost[ORIGIN]))
+        self.lane_places = network.lane_places.take(self.order, axis=1)
+        self.truck_miles = network.truck_miles[self.order]
+        self.truck_cost = np.maximum(self.truck_miles * cost.per_mile("truck"), kernels.SHORTEST)
 
         felt_miles = network.rail_miles + _interline_miles(terminals, options.interline)
         self.rail_cost = felt_miles * cost.per_mile("rail") + 2 * cost.per_terminal
@@ -140,6 +141,17 @@ class Routes:
         if len(arriving := np.flatnonzero(inbound[lanes])):
             bundle.merge(arriving, self.between(others, alone, lanes[arriving]))
         return lanes, bundle
+
+
+def _alike_together(network: Network, reach: Flags) -> Ints:
+    """Order the lanes by which candidates reach their ends.
+
+    The kernels' branches then repeat from lane to lane, and the CPU predicts them.
+    """
+    patterns = np.packbits(reach[:, : network.terminals.candidates], axis=1)
+    rank = np.unique(patterns.view(f"V{patterns.shape[1]}")[:, 0], return_inverse=True)[1]
+    origin, destination = rank[network.lane_places]
+    return np.argsort(origin * len(rank) + destination, kind="stable")
 
 
 def _interline_miles(terminals: Terminals, rule: str | float) -> Floats | float:

@@ -1,0 +1,1 @@
+"""The solver against its reference, a general solver, large instances and published cases."""

@@ -1,0 +1,123 @@
+"""Comparisons of the solver with the reference, shared by the tests and the benchmark."""
+
+from dataclasses import replace
+from itertools import combinations, count
+from unittest import mock
+
+import numpy as np
+from pytest import approx  # noqa: PT013
+
+from pipeline.siting import Model, search
+from pipeline.siting.clock import NEVER, Deadline, OutOfTimeError
+from tests.siting.reference import Reference
+
+
+def close(value):
+    return approx(value, rel=1e-7, abs=1e-5)
+
+
+def branching():
+    """Use branch and bound even where enumeration would be quicker."""
+    return mock.patch.object(search, "ENUMERATION_WORK", 0)
+
+
+def stopping_after(checks):
+    """Make the time limit strike at an exact point of the search, on any machine."""
+    calls = count()
+
+    def check(deadline):
+        if deadline != NEVER and next(calls) >= checks:
+            raise OutOfTimeError
+
+    return mock.patch.object(Deadline, "check", check)
+
+
+def check_solution(instance, options):
+    """Both exact methods give the reference's answer, runners-up and figures."""
+    reference, model = Reference(instance, options), Model(instance, options)
+    objectives, best = reference.objectives(), reference.best_profits()
+    enumerated = model.solve(method="exact")
+    with branching():
+        results = [enumerated, model.solve(method="exact"), model.solve(method="auto")]
+    for result in results:
+        ranked = [result, *result.runners_up]
+        assert result.proven_optimal
+        assert result.bound == close(result.objective)
+        assert [r.objective for r in ranked] == close(
+            list(objectives.values())[: options.runners_up + 1]
+        )
+        assert [r.objective for r in ranked] == close([objectives[r.selected] for r in ranked])
+        assert result.selected == enumerated.selected
+        assert result.scenarios == enumerated.scenarios
+
+    sites = enumerated.selected
+    assert enumerated.capacity == close({k: reference.capacity(sites, k) for k in sites})
+    for row in enumerated.scenarios:
+        assert row.probability == close(reference.probability[row.name])
+        assert row.profit == close(reference.profit(sites, row.name))
+        assert row.best_profit == close(best[row.name])
+        assert row.best_profit == close(reference.profit(row.best_selected, row.name, [row.name]))
+        assert 0 <= row.regret == close(row.best_profit - row.profit)
+        assert row.lifts == close({k: reference.lifts(sites, k, row.name) for k in sites})
+        assert row.best_capacity == close(
+            {k: reference.lifts(row.best_selected, k, row.name) for k in row.best_selected}
+        )
+    check_plan(enumerated.plan, reference)
+    return objectives
+
+
+def check_plan(plan, reference):
+    sites = plan.sites
+    assert plan.profit == close([reference.profit(sites, s) for s in plan.scenarios])
+    assert plan.shares == close(reference.shares(sites))
+    assert plan.shares_before == close(reference.shares(()))
+    for k in sites:
+        assert plan.volume_sources[k] == close(reference.sources(sites, k))
+    (truck, rail), (truck_before, rail_before) = reference.miles(sites), reference.miles(())
+    assert plan.truck_miles_avoided == approx(truck_before - truck, rel=1e-7, abs=1e-3)
+    assert plan.rail_miles_added == approx(rail - rail_before, rel=1e-7, abs=1e-3)
+    limits = {k: reference.terminals[k].get("capacity", np.nan) for k in reference.existing}
+    assert {k: row["expansion"] for k, row in plan.expansion.items()} == close(
+        {k: max(reference.capacity(sites, k) - z, 0) for k, z in limits.items() if not np.isnan(z)}
+    )
+
+
+def check_bounds(instance, options):
+    """No completion of any partial set earns more than the bound. Returns how many were tried."""
+    profits = Model(instance, options)._profits
+    scenarios, everything = len(profits.scenarios.names), range(profits.candidates)
+    mix = profits.scenarios.probability
+    tried = 0
+    for sites in [(), (0,), (1,), (0, 2), (1, 2, 3)]:
+        free = np.delete(everything, sites)
+        alone = profits.additions(profits.stakes, sites, free, NEVER, bounding=True)
+        peak_stakes = profits.peak_stakes(mix, scenarios - 1)
+        peaked = profits.additions(peak_stakes, sites, free, NEVER, bounding=True)
+        for size in range(1, len(free) + 1):
+            for rows in map(list, combinations(range(len(free)), size)):
+                ((own, shared),) = profits.of([tuple(sorted([*sites, *free[rows].tolist()]))])
+                for added, profit in ((alone, own), (peaked, mix @ shared)):
+                    ceiling = added.ceiling[rows].sum(0) + added.synergy[rows][:, rows].sum((0, 1))
+                    assert (profit <= added.base + ceiling + 1e-7).all()
+                if size == 1:
+                    assert alone.base + alone.gain[rows[0]] == close(own)
+                tried += 1
+    return tried
+
+
+def check_interrupted(instance, options, objectives):
+    """Wherever the time limit strikes, the set is allowed and the bounds hold."""
+    sign = -1 if options.criterion == "profit" else 1
+    optimum = next(iter(objectives.values()))
+    model = Model(instance, replace(options, method="exact"))
+    best = {row.name: row.best_profit for row in model.solve().scenarios}
+    for checks in (0, 3, 9, 18, 30, 50, 80, 130):
+        with branching(), stopping_after(checks):
+            result = Model(instance, model.options).solve()
+        assert result.selected in objectives
+        assert result.bound is None or sign * result.bound <= sign * optimum + 1e-5
+        assert result.bound is None or sign * result.bound <= sign * result.objective
+        assert not result.proven_optimal or result.objective == close(optimum)
+        for row in result.scenarios:
+            assert 0 <= row.regret == close(row.best_profit - row.profit)
+            assert row.best_bound is None or row.best_bound >= best[row.name] - 1e-5
