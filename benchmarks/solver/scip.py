@@ -1,11 +1,14 @@
 """The shapes of the paper's Table 3, by annealing, by the exact method and by SCIP."""
 
-from itertools import permutations
+from collections.abc import Iterable
+from itertools import combinations
+from math import comb
+from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import print_table, timed
-from pipeline.siting import Instance, Options, generators, solve
+from benchmarks.measure import Measured, print_table, timed
+from pipeline.siting import Instance, Options, Result, generators, solve
 
 # Existing terminals (competing and other together), candidates, and the values of q.
 TABLE_3 = [(4, 2, 2), (5, 3, 3), (5, 5, 4), (9, 6, 3), (12, 8, 3), (15, 10, 3), (10, 15, 2)]
@@ -14,46 +17,57 @@ SCIP_SECONDS = 900
 
 
 def by_scip(instance: Instance, q: int) -> tuple[tuple[str, ...], float, str]:
-    """Solve P2 as the paper states it, with a variable for each site and each pair of sites.
+    """Solve P2 as a mixed-integer nonlinear programme, with a binary for each site and pair.
 
-    Equation 8 is multiplied out and summed over routes, which leaves one product per lane:
-    margin per container x total utility = the routes' utilities weighted by their margins.
+    Equation 8 is summed over routes and multiplied out, which leaves one product for each lane.
+    Bounding each lane's total utility by what q sites can give makes SCIP many times faster.
     """
     from pyscipopt import Model, quicksum  # an extra that the other parts do not need
 
-    network = instance.network
-    terminals, sites = network.terminals, range(network.terminals.candidates)
-    margin = np.nan_to_num(terminals.revenue - terminals.variable_cost)
+    network, terminals = instance.network, instance.network.terminals
+    count, margin = terminals.candidates, terminals.revenue - terminals.variable_cost
+    pairs = list(combinations(range(count), 2))
     model = Model()
     model.hideOutput()
     model.setParam("limits/time", SCIP_SECONDS)
-    opened = [model.addVar(vtype="B") for _ in sites]
+    opened = [model.addVar(vtype="B") for _ in range(count)]
+    linked = [model.addVar(vtype="B") for _ in pairs]
     model.addCons(quicksum(opened) == q)
-    linked = {}
-    for k, m in permutations(range(len(terminals.names)), 2):
-        if k in sites and m in sites and k < m:
-            linked[k, m] = linked[m, k] = both = model.addVar(vtype="B")
-            model.addCons(both <= opened[k])
-            model.addCons(both <= opened[m])
-            model.addCons(both >= opened[k] + opened[m] - 1)
-        elif k not in sites or m not in sites:
-            linked[k, m] = opened[min(k, m)] if min(k, m) in sites else 1
+    for (k, m), both in zip(pairs, linked, strict=True):
+        model.addCons(both <= opened[k])
+        model.addCons(both <= opened[m])
+        model.addCons(both >= opened[k] + opened[m] - 1)
+    margins = np.array([*margin[:count], *(margin[k] + margin[m] for k, m in pairs)])
 
-    profit = -quicksum(terminals.fixed_cost[k] * opened[k] for k in sites)
+    def dot(coefficients: Iterable[float]) -> Any:
+        return quicksum(c * x for c, x in zip(coefficients, opened + linked, strict=False))
+
+    profit = -dot(terminals.fixed_cost[:count])
     for lane, containers in enumerate(instance.lanes["s1"]):
         origin, destination = network.lane_places[:, lane]
         pickup, delivery = network.drayage_miles[0, origin], network.drayage_miles[1, destination]
         utility = network.truck_miles[lane] / (pickup[:, None] + network.rail_miles + delivery)
-        earned = model.addVar(lb=0, ub=2 * margin.max())
-        total = model.addVar(lb=1, ub=1 + utility.sum())
-        model.addCons(total == 1 + quicksum(utility[pair] * x for pair, x in linked.items()))
-        weighted = (utility[k, m] * (margin[k] + margin[m]) * x for (k, m), x in linked.items())
-        model.addCons(earned * total <= quicksum(weighted))
+        today, either_way = 1 + utility[count:, count:].sum(), utility + utility.T
+        sites, links = either_way[:count, count:].sum(1), np.array([either_way[p] for p in pairs])
+        least, most = (
+            today + np.sort(sites)[::step][:q].sum() + np.sort(links)[::step][: comb(q, 2)].sum()
+            for step in (1, -1)
+        )
+        earned, total = model.addVar(ub=2 * margin[:count].max()), model.addVar(lb=least, ub=most)
+        utilities = np.concatenate([sites, links])
+        model.addCons(total == today + dot(utilities))
+        model.addCons(earned * total <= dot(utilities * margins))
         profit += containers * earned
     model.setObjective(profit, "maximize")
     model.optimize()
-    selected = tuple(terminals.names[k] for k in sites if model.getVal(opened[k]) > 0.5)
+    selected = tuple(terminals.names[k] for k in range(count) if model.getVal(opened[k]) > 0.5)
     return selected, model.getObjVal(), model.getStatus()
+
+
+def typical(instance: Instance, q: int, method: str) -> Measured[Result]:
+    """Return the median of five solves, each from scratch. One is too short to time well."""
+    options = Options(q=q, criterion="profit", method=method)
+    return sorted((timed(solve, instance, options) for _ in range(5)), key=lambda r: r.seconds)[2]
 
 
 def run() -> None:
@@ -61,8 +75,7 @@ def run() -> None:
     rows = []
     for existing, candidates, q in [*shapes, (10, 15, 4)]:
         instance = generators.table_2(existing, candidates, LANES)
-        annealed = timed(solve, instance, Options(q=q, criterion="profit", method="anneal"))
-        exact = timed(solve, instance, Options(q=q, criterion="profit", method="exact"))
+        annealed, exact = typical(instance, q, "anneal"), typical(instance, q, "exact")
         peer = timed(by_scip, instance, q)
         selected, profit, status = peer.value
         agree = (
