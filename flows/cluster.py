@@ -125,6 +125,8 @@ class Cluster:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
+            # Ctrl-C reaches the workers too, and each would print a traceback. We stop them.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         )
 
         @self._resources.callback

@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -85,7 +85,8 @@ def _piece(call: Call) -> Answer:
 
 
 def _named(call: Call, number: int) -> Task[..., Answer]:
-    name = getattr(call.function, "__name__", "piece").strip("_<>").replace("_", "-")
+    function = call.function.func if isinstance(call.function, partial) else call.function
+    name = getattr(function, "__name__", "piece").strip("_<>").replace("_", "-")
     return _piece.with_options(name=name, task_run_name=f"{name}-{number}")
 
 

@@ -86,13 +86,12 @@ def prefect_home(out: Path) -> Iterator[Path | None]:
         yield None
         return
     home = state_folder(out.absolute()) / "prefect"
-    if not home.is_dir():
-        home.unlink(missing_ok=True)
-        home.mkdir(exist_ok=True)
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    with _environment(
-        PREFECT_HOME=str(home), no_proxy=",".join(filter(None, [direct, "127.0.0.1"]))
-    ):
+    if home.is_file():
+        home.unlink()
+    home.mkdir(exist_ok=True)
+    # A company's proxy cannot reach a server on this machine.
+    direct = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]
+    with _environment(PREFECT_HOME=str(home), no_proxy=",".join(filter(None, direct))):
         yield home
 
 

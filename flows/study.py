@@ -106,7 +106,7 @@ def visit(run: Run, plan: Plan, refresh: bool = False) -> Summary:
     forward_logs()
     for source in run.sources(plan):
         # A name is a format string to Prefect, but the catalogue lets no brace into one.
-        _fetch.with_options(task_run_name=f"fetch {source.name}")(source, refresh)
+        _fetch.with_options(name="fetch", task_run_name=f"fetch {source.name}")(source, refresh)
     states: dict[str, State[Any]] = {}
     outcomes = []
     with cluster_for(run.study.execution, TaskCluster) as cluster:
@@ -166,26 +166,29 @@ def _end_with_parent() -> None:
         threading.Thread(target=follow, daemon=True).start()
 
 
-def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+def _is_download_error(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
     return isinstance(state.data, DownloadError)
 
 
-@task(
-    name="fetch",
+# Freshness is the store's business, so Prefect's cache is off. A stage can fail on a download
+# too, when it asks Overpass for a network.
+_retrying_downloads = task(
     cache_policy=NO_CACHE,
     persist_result=False,
     retries=2,
     retry_delay_seconds=[2, 10],
-    retry_condition_fn=_may_pass,
+    retry_condition_fn=_is_download_error,
 )
+
+
+@_retrying_downloads
 def _fetch(source: Source, refresh: bool) -> Path:
     fetched = fetch(source, refresh=refresh)
     log.info("%s: %s", source.name, fetched.status)
     return fetched.path
 
 
-# Freshness is the store's business, so Prefect's cache is off.
-@task(cache_policy=NO_CACHE, persist_result=False, retries=0)
+@_retrying_downloads
 def _execute(run: Run, name: str, force: bool, cluster: Cluster | None) -> State[Outcome]:
     outcome = run.execute(name, force, cluster)
     if outcome.ran:

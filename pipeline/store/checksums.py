@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,8 @@ class Checksums:
         return checksum
 
     def save(self) -> None:
-        """Keep what was learnt for the next run."""
+        """Keep what was learnt for the next run. It only saves time, so a failure is no error."""
         if self._learnt:
-            write_json(self._memory, self._known)
+            with suppress(OSError):
+                write_json(self._memory, self._known)
             self._learnt = False

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -91,6 +92,8 @@ class Shell:
         self.home.mkdir()
         self.variables = {}
         self._started = []
+        # Tests started in the background ignore Ctrl-C, and their children would inherit that.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def python(self, *arguments, **options):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DASK_"))}

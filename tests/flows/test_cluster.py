@@ -23,6 +23,7 @@ import sys
 from pathlib import Path
 from flows.runners import map_tasks
 from pipeline.errors import InputError
+from pipeline.sources.catalogue import find_source
 from pipeline.stages.table import STAGES, upstream
 from pipeline.study import Execution
 from functools import partial
@@ -33,7 +34,7 @@ def cases(out: str):
     execution = Execution(runner=sys.argv[1], workers=2)
     print(map_tasks(partial(upstream, STAGES), ["disaggregate", "ingest", "select"], execution))
     try:
-        map_tasks(partial(upstream, STAGES), ["ingest", "slove"], execution)
+        map_tasks(find_source, ["faf5", "faf55"], execution)
     except InputError as error:
         print(error)
 
@@ -78,7 +79,8 @@ def test_a_lost_worker_changes_nothing(shell, own_server, scheduler, study, out,
     wait_for(lambda: {"route-chunk-1", "solve-scenario-2"} <= set(own_server.tasks(flow_run)))
 
 
-@pytest.mark.parametrize("mode", [["--no-prefect"], pytest.param([], marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", [["--no-prefect"], []])
 def test_a_local_cluster_gives_the_same_result_and_ends(shell, study, out, answer, mode):
     run = shell("run", study, *DASK, "--set", "execution.workers=2", "--until", "solve", *mode)
     wait_for((out / ".state/distances.json").exists, alive=run)
@@ -105,15 +107,17 @@ def test_a_stopped_run_leaves_no_worker(shell, study, out, number):
     wait_until_gone(started)
 
 
-@pytest.mark.parametrize("runner", ["threads", pytest.param("dask", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("runner", ["threads", "dask"])
 def test_mapped_tasks_keep_their_order_and_their_errors(shell, own_server, runner):
     (shell.folder / "mapping.py").write_text(MAPPING)
     shell.variables["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     results, error = shell.python("mapping.py", runner).finish().output.splitlines()
     assert results == "[['ingest', 'select'], [], ['ingest']]"
-    assert "Did you mean 'solve'?" in error
+    assert "Did you mean 'faf5'?" in error
     (run,) = own_server.flow_runs("Completed")
-    wait_for(lambda: "Failed" in own_server.states(run, 3).values())
+    states = own_server.states(run, 5)
+    assert (states["upstream-3"], states["find-source-2"]) == ("Completed", "Failed")
 
 
 @pytest.mark.slow

@@ -83,7 +83,8 @@ def test_deleted_and_damaged_outputs_are_made_again(shell, study, finished, undi
     assert (finished / "filter/mine.txt").read_text() == "A planner's note"
 
 
-@pytest.mark.parametrize("mode", [["--no-prefect"], pytest.param([], marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", [["--no-prefect"], []])
 def test_two_runs_at_once_take_turns(shell, study, out, undisturbed, mode):
     with Run(load_study(study), out).locked():
         runs = [shell("run", study, "--until", "solve", *mode) for _ in range(2)]
@@ -106,6 +107,7 @@ def test_a_full_disk_leaves_the_last_result_whole(shell, study, finished, undist
     assert run_study(study, finished, until="solve").result != result_in(undisturbed)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_finished_stages(shell, study, out, undisturbed):
     run = shell("run", study, "--no-prefect")
     wait_for((out / ".state/places.json").exists, pause=0.002, alive=run)

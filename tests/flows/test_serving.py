@@ -56,8 +56,9 @@ def test_a_schedule_reruns_only_what_a_new_flow_file_changes(shell, study, finis
     names = {flow["name"] for flow in api.post("flows/filter", {"deployments": {}})}
     assert names == {"intermodal", *(f"intermodal-{stage}" for stage in STAGES)}
     assert len(api.post("deployments/filter")) == len(names)
-    page = httpx.get(api.url.removesuffix("api"), headers={"Accept": "text/html"}, timeout=60)
-    assert page.status_code in (200, 307)
+    with httpx.Client(follow_redirects=True, timeout=120, trust_env=False) as browser:
+        page = browser.get(api.url.removesuffix("api"), headers={"Accept": "text/html"})
+    assert "<title>Prefect" in page.text
     wait_for(lambda: "Completed. Ran ingest" in serve.remarks, alive=serve)
     stop(serve)
 

@@ -55,6 +55,7 @@ def test_the_ui_shows_stages_logs_ledger_and_result(shell, own_server, study, fi
     assert all("Illustrative" in text for text in artifacts.values())
 
 
+@pytest.mark.slow
 def test_downloads_retry_and_bad_input_does_not(shell, own_server, study, finished, answer):
     with serving() as server:
         negative = FLOWS.replace("1,300,", "1,-300,").encode()
