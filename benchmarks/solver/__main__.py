@@ -13,6 +13,7 @@ PARTS = {
     "proof": sizes.proof,
     "annealing": sizes.annealing,
     "hm14": hm14.annealing,
+    "unseen": hm14.unseen,
     "hm14-exact": hm14.exact,
     "national": sizes.national,
 }

@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import print_table, reference_data, timed
-from pipeline.siting import Instance, Options, solve
+from pipeline.siting import Instance, Model, Options, generators, solve
+from pipeline.siting.arrays import Floats
 
 PROOF_SECONDS = 10
 
 
 def read_case(path: Path, rival_factor: float) -> Instance:
-    """Send each customer's demand to a sink, through a site or by the rival, which is the truck."""
+    """Read the first of the two copies in a file. Its costs are negated."""
     lines = path.read_text().splitlines()
-    customers, sites, _ = map(int, lines[0].split())
-    demand, rival, *negated_costs = np.loadtxt(lines[1 : 3 + sites])
+    rows = np.loadtxt(lines[1 : 3 + int(lines[0].split()[1])])
+    return capture_instance(rows[0], -rival_factor * rows[1], -rows[2:])
+
+
+def capture_instance(demand: Floats, rival_cost: Floats, site_cost: Floats) -> Instance:
+    """Send each customer's demand to a sink, through a site or by the rival, which is the truck."""
+    sites, customers = site_cost.shape
     names = [f"site {site:02}" for site in range(sites)]
     places = [f"customer {customer}" for customer in range(customers)]
     return Instance(
@@ -28,12 +34,12 @@ def read_case(path: Path, rival_factor: float) -> Instance:
             {
                 "place": [*places * sites, "sink"],
                 "terminal": [*np.repeat(names, customers), "hub"],
-                "miles": [*-np.ravel(negated_costs), 0.0],
+                "miles": [*site_cost.ravel(), 0.0],
             }
         ),
         linehaul=pd.DataFrame({"from_terminal": names, "to_terminal": "hub", "miles": 1.0}),
         lanes=pd.DataFrame({"origin": places, "destination": "sink"}).assign(
-            truck_miles=1 - rival_factor * rival, base=demand
+            truck_miles=rival_cost + 1, base=demand
         ),
         scenarios=pd.DataFrame({"scenario": ["base"], "probability": [1.0]}),
     )
@@ -71,6 +77,30 @@ def annealing() -> None:
     ]
     header = ["File", "Cases", "Best known reached", "Beaten", "Median (s)", "Longest (s)"]
     print_table("HM14 by annealing", [*header, "Published local search, median (s)"], rows)
+
+
+def unseen() -> None:
+    """Anneal generated cases, with the same settings, against optima that are proven here."""
+    problems = {"Maximum capture, 400 customers, 30 sites": [], "Grid, 40 candidates, P1": []}
+    capture, grid = problems.values()
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        points = random.uniform(0, 30, (431, 2)) @ np.array([1, 1j])
+        cost = np.abs(points[:31, None] - points[31:])
+        instance = capture_instance(random.uniform(1, 5, 400), 0.25 * cost[0], cost[1:])
+        settings = {"criterion": "profit", "decay": "exponential", "alpha": 1 + seed % 5}
+        capture.append((instance, Options(q=3 + seed % 6, **settings)))
+        instance = generators.grid(10, 40, 500, 4, seed)
+        grid.append((instance, Options(q=3 + seed % 4, max_drayage=250)))
+    rows = []
+    for label, cases in problems.items():
+        proven = reached = 0
+        for model in (Model(*case) for case in cases):
+            optimum = model.solve(method="exact")
+            proven += optimum.proven_optimal
+            reached += np.isclose(model.solve(method="anneal").objective, optimum.objective)
+        rows.append([label, len(cases), proven, reached])
+    print_table("Generated cases", ["Kind", "Cases", "Proven", "Annealing agrees"], rows)
 
 
 def exact() -> None:

@@ -1,23 +1,26 @@
 """Simulated annealing over sets of sites, with a final polish."""
 
 import math
+from collections.abc import Iterator, Set
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.siting.arrays import Floats, Sites
+from pipeline.siting.arrays import Flags, Floats, Sites
 from pipeline.siting.clock import Deadline
 from pipeline.siting.family import Family, joined
 from pipeline.siting.goals import Placing, Standings
 from pipeline.siting.profit import SHARED
 
-FIRST_ACCEPTANCE = 0.3  # P0: the chance that the usual worse move is taken at the start
+FIRST_ACCEPTANCE = 0.4  # P0: the chance that the usual worse move is taken at the start
 COOLING = 0.9  # gamma
 TEMPERATURES = 25  # at that cooling; a shorter schedule covers the same range faster
 FEWEST_TEMPERATURES = 5
 PATIENCE = 3  # sigma: temperatures in a row without a move, after which a run is frozen
 AGREEMENT = 4  # runs that must end at the best set before restarting stops
 MOST_RESTARTS = 16
+DETOURS = 2  # replacements tried for a site that is forced out
 POLISH_WIDTH = 16  # guessed openings that the polish evaluates, for each site that it closes
 
 
@@ -33,8 +36,11 @@ class Openings(NamedTuple):
     floor: Floats
     guess: Floats
 
-    def set_at(self, position: int) -> Sites:
-        return self.base if self.sites[position] < 0 else joined(self.base, self.sites[position])
+    def with_site(self, site: int) -> Sites:
+        return self.base if site < 0 else joined(self.base, site)
+
+    def sites_where(self, flags: Flags) -> list[int]:
+        return list(compress(self.sites, flags.tolist()))
 
     def position_of(self, sites: Sites) -> int:
         return self.sites.index(-1 if sites == self.base else sum(sites) - sum(self.base))
@@ -72,39 +78,51 @@ class Annealer:
                 break
         self.polish(standings.best())
 
-    def polish(self, sites: Sites, barred: int | None = None) -> Placing:
-        """Make the best swap, addition or drop around each site in turn, until none helps."""
+    def polish(
+        self, sites: Sites, barred: Set[int] = frozenset(), kept: Set[int] = frozenset()
+    ) -> Placing:
+        """Make the best swap, addition or drop around each site in turn, until none helps.
+
+        Sites that are `barred` do not open, and sites that are `kept` do not close.
+        """
         standings = self.standings
         score = float(standings.score(standings.offer([sites]))[0, 0])
-        width = standings.keep + POLISH_WIDTH * self._guessing
         tried: set[Sites] = set()
-        while untried := [base for base in self._bases(sites) if base not in tried]:
+        while untried := [b for b in self._bases(sites) if b not in tried and kept <= set(b)]:
             base = untried[len(tried) % len(untried)]  # in rotation, so that no site is favoured
             tried.add(base)
             openings = self._openings(base)
-            promising = standings.lowest_score(openings.floor) <= max(score, standings.cutoff[0])
-            sets = [
-                openings.set_at(position) for position in np.flatnonzero(promising)[: width + 1]
-            ]
-            sets = [found for found in sets if barred not in found][:width]
-            scores = standings.score(standings.offer(sets))[:, 0]
-            if sets and scores.min() < score:
-                sites, score = sets[int(scores.argmin())], float(scores.min())
+            # Those that may improve on this set, and those that may be runners-up.
+            floor = standings.lowest_score(openings.floor)
+            improving = [k for k in openings.sites_where(floor < score) if k not in barred]
+            placing = openings.sites_where(floor <= standings.cutoff[0])[: standings.keep]
+            chosen = improving[: POLISH_WIDTH if self._guessing else 1]
+            if unseen := [s for s in map(openings.with_site, placing) if s not in standings.seen]:
+                standings.offer(unseen)
+            if sets := [openings.with_site(site) for site in chosen]:
+                scores = standings.score(standings.offer(sets))[:, 0]
+                if scores.min() < score:
+                    sites, score = sets[int(scores.argmin())], float(scores.min())
         return Placing(score, len(sites), sites)
 
     def _escape(self, best: Placing) -> Placing:
-        """Force each site out of a polished set in turn, for gains that take several swaps."""
+        """Look past a polished set, for gains that take several swaps at once."""
         if best.sites not in self._escapes:
-            first, tried = best.sites, set(self.family.required)
-            while untried := [site for site in best.sites if site not in tried]:
-                tried.add(site := untried[0])
-                openings = self._openings(tuple(k for k in best.sites if k != site))
-                if others := [position for position, k in enumerate(openings.sites) if k != site]:
-                    found = self.polish(openings.set_at(others[0]), barred=site)
-                    if found.score < best.score:
-                        best, tried = self.polish(found.sites), set(self.family.required)
-            self._escapes[first] = self._escapes[best.sites] = best
+            better = next(
+                (found for found in self._detours(best) if found.score < best.score), None
+            )
+            self._escapes[best.sites] = self._escape(self.polish(better.sites)) if better else best
         return self._escapes[best.sites]
+
+    def _detours(self, best: Placing) -> Iterator[Placing]:
+        """Force each site out for one of its likeliest replacements, and polish around that."""
+        for rank in range(DETOURS):
+            for base in self._bases(best.sites):
+                openings = self._openings(base)
+                others = [k for k in openings.sites if k >= 0 and k not in best.sites]
+                if rank < len(others):
+                    barred = set(best.sites) - set(base)
+                    yield self.polish(joined(base, others[rank]), barred, kept={others[rank]})
 
     def _cool(self, sites: Sites, schedule: Floats, random: np.random.Generator) -> Sites:
         """Walk through a cooling schedule, and return the best set on the way."""
@@ -123,7 +141,7 @@ class Annealer:
                 allowed = temperature * random.exponential()
                 if drawn == now or added > allowed:
                     continue
-                neighbour = openings.set_at(drawn)
+                neighbour = openings.with_site(openings.sites[drawn])
                 if self._guessing:
                     added = float(self.standings.offer([neighbour])[0, 0]) - loss
                 if added <= allowed:

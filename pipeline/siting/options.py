@@ -10,6 +10,7 @@ from pipeline.errors import InputError, nearest
 
 CRITERIA = ("minimax-regret", "expected-regret", "profit", "cvar-regret")
 METHODS = ("auto", "anneal", "exact")
+STEEPEST = 1_000_000
 
 SEARCH_OPTIONS = (
     *("q", "max_q", "must_open", "must_not_open", "budget", "criterion", "cvar_level"),
@@ -130,6 +131,11 @@ class Options:
             _number("intermodal_weight", self.intermodal_weight, positive=True)
         if _number("nest", self.nest, positive=True) > 1:
             raise InputError(f"nest is {self.nest}. Give a number above 0 and at most 1.")
+        if self.alpha / self.nest > STEEPEST:
+            raise InputError(
+                f"alpha / nest is {self.alpha / self.nest:g}, too steep to compute reliably. "
+                f"Lower alpha or raise nest, so that it is at most {STEEPEST:,}."
+            )
         if isinstance(self.interline, str):
             if self.interline not in ("allowed", "forbidden"):
                 raise InputError(

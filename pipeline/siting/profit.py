@@ -17,8 +17,8 @@ from pipeline.siting.threads import in_order
 
 # Work is counted in entries visited. A task is long enough to be worth handing to a thread, and
 # short enough that the time limit and Ctrl-C are noticed.
-SMALLEST_TASK = 20_000
-LARGEST_TASK = 4_000_000
+SMALLEST_TASK = 30_000
+LARGEST_TASK = 6_000_000
 TASKS = 8
 SETS_PER_CALL = 4096
 
@@ -44,7 +44,6 @@ class Profits:
         self.revenue = terminals.revenue[: self.candidates].copy()
         self.variable_cost = terminals.variable_cost[: self.candidates].copy()
         self.fixed_cost = terminals.fixed_cost[: self.candidates].copy()
-        self.entries: Ints = choice.start[:, -1] - choice.start[:, 0]
 
         containers = scenarios.containers
         self.stakes = self._stakes(1.0, 1.0, containers)
@@ -59,6 +58,15 @@ class Profits:
 
         self._profits: dict[Sites, Floats] = {}
         self._neighbours: dict[Sites, Floats] = {}
+
+    def work(self, opened: int, free: int = 0, *, bounding: bool = False) -> int:
+        """Estimate the cost of one pass over the lanes, in plain visits to an entry."""
+        lanes = len(self.choice.lanes)
+        reach = len(self.choice.entries) / (self.candidates * lanes)
+        adding = len(self.stakes.containers) / lanes / 32
+        visit = 1 + opened * reach / 4 + adding
+        pairs = (free * reach) ** 2 / 4 * (0.5 + adding) if bounding else 0
+        return math.ceil(lanes * (0.25 + (opened + free) * reach * visit + pairs))
 
     def of(self, sets: Sequence[Sites]) -> Floats:
         """Return profit as [set, ALONE or SHARED, scenario]."""
@@ -108,8 +116,6 @@ class Profits:
         count, columns = len(free), stakes.columns
         opened = np.array(sites, np.int64)
         rows = 1 + count * (2 + count if bounding else 1)
-        visits = int(self.entries[free].sum())
-        pairs = visits**2 // (4 * len(stakes.lanes)) if bounding else 0
 
         def scan(first: int, last: int) -> Floats:
             totals = np.zeros((rows, columns))
@@ -117,7 +123,7 @@ class Profits:
             kernels.scan_additions(self.choice, stakes, state, opened, free, first, last, totals)
             return totals
 
-        totals = self._over_blocks(scan, visits + pairs, deadline)
+        totals = self._over_blocks(scan, self.work(len(sites), count, bounding=bounding), deadline)
         base = totals[0] - self.fixed_cost[opened].sum()
         fixed_cost = self.fixed_cost[free, None]
         gain = totals[1 : 1 + count] - fixed_cost
@@ -147,7 +153,7 @@ class Profits:
     def _count(self, members: Ints) -> Floats:
         """Return each set's lifts by site, then its change in margin at existing terminals."""
         size, columns = members.shape[1], len(self.scenarios.names)
-        visits = int(self.entries.mean() * size) + len(self.choice.lanes) // 4
+        work = self.work(size)
 
         def count(sets: Ints) -> Floats:
             def on_blocks(first: int, last: int) -> Floats:
@@ -156,9 +162,9 @@ class Profits:
                 kernels.count_lifts(self.choice, stakes, state, sets, first, last, totals)
                 return totals
 
-            return self._over_blocks(on_blocks, visits, NEVER)
+            return self._over_blocks(on_blocks, work, NEVER)
 
-        step = max(1, LARGEST_TASK // (visits + 1))
+        step = max(1, LARGEST_TASK // work)
         parts = [count(members[first : first + step]) for first in range(0, len(members), step)]
         return np.concatenate(parts).reshape(len(members), size + 1, columns)
 

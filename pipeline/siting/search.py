@@ -18,9 +18,9 @@ from pipeline.siting.options import Options
 from pipeline.siting.profit import ALONE, Profits
 
 # Effort is set in entries visited, not in seconds, so that the same input gives the same answer.
-ENUMERATION_WORK = 4_000_000
+ENUMERATION_WORK = 6_000_000
 SET_OVERHEAD = 200
-ANNEALING_WORK = 3_000_000_000
+ANNEALING_WORK = 12_000_000_000
 
 
 class Best(NamedTuple):
@@ -50,20 +50,21 @@ class Search:
         self.start = family.first_of(furthest.tolist(), family.most)
 
         sets = family.size()
-        work = sets * int(family.most * profits.entries.mean() + SET_OVERHEAD)
+        work = sets * (profits.work(family.most) + SET_OVERHEAD)
+        single = sets == 1 or family.most == len(family.required) + 1
         if options.method == "anneal":
             self.method = "annealing"
-        elif work <= ENUMERATION_WORK or sets <= len(family.optional) + 1:
+        elif work <= ENUMERATION_WORK or single:
             self.method = "enumeration"
         else:
             self.method = "branch-and-bound"
         if self.method != "enumeration":
             profits.compile()
 
-        self.steps = ANNEALING_WORK // (int(profits.entries.sum()) + 1)
+        self.steps = ANNEALING_WORK // profits.work(family.most, profits.candidates)
         if options.method == "auto":
             # Where a proof is near, annealing only has to give it a good start.
-            self.steps = min(self.steps, round(4 * math.exp(min(math.log(sets) / 3, 20))))
+            self.steps = min(self.steps, round(2 * math.exp(min(math.log(sets) / 3, 20))))
         self.deadline = Deadline.after(options.time_limit)
 
     def scenario_bests(self, columns: Sequence[int], deadline: Deadline) -> list[Best]:

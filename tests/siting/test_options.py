@@ -29,6 +29,7 @@ RATES = {"truck_rate": 2, "drayage_rate": 3, "rail_rate": 1}
         ({"max_drayage": -5}, "max_drayage is -5"),
         ({"intermodal_weight": 0}, "above 0"),
         ({"nest": 0}, "above 0"),
+        ({"nest": 1e-9}, "too steep"),
         ({"nest": 1.1}, "at most 1"),
         ({"calibrate": "yes"}, "or 'observed'"),
         ({"calibrate": 0.2, "intermodal_weight": 2}, "both are set"),
