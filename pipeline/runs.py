@@ -123,7 +123,7 @@ class Run:
     def inputs(self, stages: Sequence[str] | None = None) -> list[Input]:
         """Return the outside files that some stages, or all, read."""
         names = self.store.stages if stages is None else stages
-        every = (found for name in names if name != "report" for found in self.store.inputs(name))
+        every = (found for name in names for found in self.store.inputs(name))
         return list(dict.fromkeys(every))
 
     def sources(self, plan: Plan | None = None) -> list[Source]:

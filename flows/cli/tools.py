@@ -39,7 +39,9 @@ def solve(
     max_drayage: Annotated[float | None, _option("MILES", "The longest drayage.")] = None,
     nest: Annotated[float | None, _option("L", "Below 1, rail routes share one appeal.")] = None,
     intermodal_weight: Annotated[float | None, _option("W", "Scale rail's utility.")] = None,
-    calibrate: Annotated[float | None, _option("SHARE", "Fit today's rail share to this.")] = None,
+    calibrate: Annotated[
+        str | None, _option("SHARE", "Fit today's rail share to a number, or to observed.")
+    ] = None,
     objective: Annotated[
         Literal["terminal", "network"], _option(None, "network counts own terminals' losses.")
     ] = "terminal",
@@ -60,8 +62,8 @@ def solve(
     del given["folder"], given["as_json"]
     if (q is None) == (max_q is None):
         raise InputError("Give either --q N, to open exactly N sites, or --max-q N, for up to N.")
-    if interline is not None:
-        given["interline"] = _number_or_word(interline)
+    for name in given.keys() & {"calibrate", "interline"}:
+        given[name] = _number_or_word(given[name])
     result = pipeline.solve(pipeline.read_instance(folder), **given).to_dict()
     say(json.dumps(result, indent=2, allow_nan=False) if as_json else describe(result))
 

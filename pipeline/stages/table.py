@@ -16,8 +16,8 @@ class Stage:
     """What a stage does, and everything that its outputs depend on.
 
     `reads` are earlier stages' files, `settings` are study sections or dotted keys (a setting
-    that names a file brings that file's bytes), and `bundled` are patterns in data/reference.
-    Raise `version` when a change to the code changes what the stage writes.
+    that names a file brings that file's bytes, if the stage `opens_files`), and `bundled` are
+    patterns in data/reference. Raise `version` when new code changes what the stage writes.
     """
 
     name: str
@@ -26,6 +26,7 @@ class Stage:
     reads: tuple[str, ...] = ()
     settings: tuple[str, ...] = ()
     bundled: tuple[str, ...] = ()
+    opens_files: bool = True
     version: int = 1
 
     @property
@@ -165,6 +166,7 @@ _REPORT = Stage(
         key for key in Study.model_fields if key not in ("format_version", "execution", "downloads")
     ),
     bundled=("count*",),
+    opens_files=False,  # It only quotes their names.
 )
 
 STAGES = {stage.name: stage for stage in (*_ANALYSIS, _REPORT)}

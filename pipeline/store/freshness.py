@@ -57,14 +57,14 @@ class Store:
 
     def inputs(self, name: str) -> list[Input]:
         """Return the outside files that a stage's settings name."""
-        keys = [key for key in self._settings(self.stages[name]) if key in FILE_KEYS]
+        stage = self.stages[name]
+        keys = [key for key in self._settings(stage) if key in FILE_KEYS and stage.opens_files]
         return [found for key in keys for found in inputs_of(self.study, key)]
 
     def recipe(self, stage: Stage) -> Recipe:
         """Describe what the stage would be made from now."""
         files = {name: self.stored(name) for name in stage.reads}
-        # The report quotes the study's file names, and meets their bytes through other stages.
-        for found in self.inputs(stage.name) if stage.name != "report" else []:
+        for found in self.inputs(stage.name):
             for path in companions(found.path):
                 part = "" if path == found.path else f" ({path.suffix})"
                 files[found.written + part] = path
