@@ -36,7 +36,10 @@ def _compiled(function: Function) -> Function:
         options |= {"forceinline": True, "no_cpython_wrapper": True}
     else:
         options |= {"nogil": True, "cache": True}
-    return cast(Function, numba.njit(**options)(function))
+    try:
+        return cast(Function, numba.njit(**options)(function))
+    except RuntimeError:  # there is nowhere to write a cache, so each process compiles
+        return cast(Function, numba.njit(**options | {"cache": False})(function))
 
 
 @_compiled

@@ -18,7 +18,8 @@ from pipeline.siting.options import Options
 from pipeline.siting.profit import ALONE, Profits
 
 # Effort is set in entries visited, not in seconds, so that the same input gives the same answer.
-ENUMERATION_WORK = 6_000_000
+ENUMERATION_WORK = 600_000
+FEW_SETS = 32  # are enumerated on any number of lanes, as are sets that differ in just one site
 SET_OVERHEAD = 200
 ANNEALING_WORK = 12_000_000_000
 
@@ -51,10 +52,10 @@ class Search:
 
         sets = family.size()
         work = sets * (profits.work(family.most) + SET_OVERHEAD)
-        single = sets == 1 or family.most == len(family.required) + 1
+        few = sets <= FEW_SETS or family.most == len(family.required) + 1
         if options.method == "anneal":
             self.method = "annealing"
-        elif work <= ENUMERATION_WORK or single:
+        elif work <= ENUMERATION_WORK or few:
             self.method = "enumeration"
         else:
             self.method = "branch-and-bound"

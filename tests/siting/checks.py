@@ -18,7 +18,7 @@ def close(value):
 
 def branching():
     """Use branch and bound even where enumeration would be quicker."""
-    return mock.patch.object(search, "ENUMERATION_WORK", 0)
+    return mock.patch.multiple(search, ENUMERATION_WORK=0, FEW_SETS=0)
 
 
 def stopping_after(checks):

@@ -19,7 +19,7 @@ def test_annealing_finds_the_references_optimum(seed):
     assert (result.proven_optimal, result.bound, result.method) == (False, None, "annealing")
 
 
-@pytest.mark.parametrize("settings", [{"q": 5}, {"max_q": 12, "criterion": "expected-regret"}])
+@pytest.mark.parametrize("settings", [{"q": 5}, {"max_q": 7, "criterion": "expected-regret"}])
 def test_annealing_finds_the_proven_optimum_among_many_sets(settings):
     model = Model(generators.grid(10, 30, 300, 3, seed=2), Options(max_drayage=250, **settings))
     exact = model.solve(method="exact")

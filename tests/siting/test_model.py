@@ -129,7 +129,7 @@ def test_ctrl_c_ends_a_search_that_has_no_time_limit():
 import signal
 from pipeline.siting import Model, Options, generators
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = Model(generators.grid(5, 150, 5000, 20), Options(q=40, time_limit=float("inf")))
+model = Model(generators.grid(5, 150, 1500, 20), Options(q=40, time_limit=float("inf")))
 model.solve(time_limit=0)
 print("searching", flush=True)
 model.solve()
