@@ -1,5 +1,6 @@
 """The outside files that a study's settings name: local paths, addresses and known sources."""
 
+import os
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -62,4 +63,5 @@ def _resolve(study: "Study", key: str, word: str) -> Input:
             f"{study.path.name}: {key} = {word!r} is not a known source or an address. "
             f"{nearest(word, [*FILE_KEYS[key], *SOURCES])}"
         )
-    return Input(key, word, study.path.parent / Path(word).expanduser())
+    # Path.expanduser raises for an unknown user, where a missing file is the clearer fault.
+    return Input(key, word, study.path.parent / os.path.expanduser(word))  # noqa: PTH111

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.errors import some
 from pipeline.report import formats
 from pipeline.report.style import CARRIER_COLOURS, CHOSEN, MUTED, SERIES, chart, save_png
 from pipeline.report.summary import ILLUSTRATIVE
@@ -40,7 +41,7 @@ REGRETS = Layout(
 )
 
 _FORMATS: dict[str, Callable[[Any], str]] = {
-    "capacity": formats.count,
+    **dict.fromkeys(("capacity", "tons"), formats.count),
     "change": lambda share: f"{share * 100:+.1f} pt",
     "share": formats.percent,
     **dict.fromkeys(("objective", "profit", "regret"), formats.dollars),
@@ -52,7 +53,8 @@ def describe_table(
 ) -> str:
     """Give the table's main columns as plain text."""
     shown = {_heading(table, name): table[name].map(str) for name in labels}
-    for name in [*layout.printed, f"{layout.against_first}_change"]:
+    tons = ["tons"] if "tons" in table and table["tons"].round().nunique() > 1 else []
+    for name in [*layout.printed, f"{layout.against_first}_change", *tons]:
         if name in table:
             write = _FORMATS.get(name.rsplit("_", 1)[-1], str)
             shown[_heading(table, name)] = table[name].map(write, na_action="ignore").fillna("")
@@ -122,4 +124,11 @@ def _remarks(table: pd.DataFrame) -> list[str]:
     if unproven := int(table["proven_optimal"].eq(False).sum()):
         remarks.append(f"{unproven} of {len(table)} rows are not proven best.")
     problems = table["problem"].dropna().unique() if "problem" in table else []
-    return remarks + [f"Not solved: {problem}" for problem in problems]
+    remarks += [f"Not solved: {problem}" for problem in problems]
+    if "warnings" in table:
+        warned = table["warnings"].fillna("").str.split("\n").explode()
+        warned = warned[warned != ""]
+        for text, rows in warned.groupby(warned, sort=False):
+            numbers = f"row{'s' * (len(rows) > 1)} {some(rows.index + 1)}"
+            remarks.append(f"Warning, {'all rows' if len(rows) == len(table) else numbers}: {text}")
+    return remarks

@@ -165,10 +165,16 @@ class _FlowFile:
     def _settle_level(self, rows: Rows, columns: list[_PlaceColumn]) -> None:
         cells = {text for column in columns for text in rows.texts(column.name)}
         level = faf_cells.level_of(cells)
+        names = " and ".join(column.name for column in columns)
         if level == "state" and all(whole_number(text) for text in cells):
             log.warning(
-                f"{self.table.label} has codes of states, not of zones, in "
-                f"{' and '.join(column.name for column in columns)}, so they are read as states."
+                f"{self.table.label} has codes of states, not of zones, in {names}, so they are "
+                "read as states."
+            )
+        elif faf_cells.could_be_states(cells) and "dms" not in names.casefold():
+            raise InputError(
+                f"{self.table.label}: the codes in {names} could be states or zones. Head the "
+                "columns dms_origst and dms_destst for states, or dms_orig and dms_dest for zones."
             )
         for column in columns:
             column.level = level

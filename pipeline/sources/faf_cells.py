@@ -67,6 +67,11 @@ def level_of(cells: Iterable[str]) -> Level:
     return "state" if all_states and only_a_state else "zone"
 
 
+def could_be_states(cells: Iterable[str]) -> bool:
+    """Tell whether every cell is a bare two-digit code that both a zone and a state have."""
+    return all(len(text) == 2 and whole_number(text) in _ZONES_LIKE_STATES for text in cells)
+
+
 class Places:
     """Converts cells to places. The metadata workbook is opened only if a zone is named."""
 

@@ -1,5 +1,6 @@
 """Solve the stored instance under the study's model and criterion."""
 
+import logging
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from pipeline.stages.context import Job
 from pipeline.store.atomic import write_json
 from pipeline.store.tables import read_table
 from pipeline.study import Study
+
+log = logging.getLogger(__name__)
 
 
 class _Piece(NamedTuple):
@@ -30,7 +33,14 @@ def run(job: Job) -> None:
         names = options.scenarios or instance.scenarios["scenario"]
         pieces = [_Piece(lanes.parent, lanes.stat().st_mtime_ns, options, name) for name in names]
         bests = list(job.map(solve_scenario, pieces))
-    write_json(job.folder / "result.json", solve(instance, options, scenario_bests=bests).to_dict())
+    result = solve(instance, options, scenario_bests=bests)
+    if idle := [site for site, containers in result.capacity.items() if not containers]:
+        log.warning(
+            "No freight can use %s: no lane has a route through it. Check the terminals at the "
+            "lanes' other ends, and model.max_drayage_miles.",
+            some(idle),
+        )
+    write_json(job.folder / "result.json", result.to_dict())
 
 
 def options_of(study: Study) -> Options:

@@ -9,9 +9,13 @@ from typing import Any, NamedTuple
 
 from pipeline.errors import InputError
 from pipeline.instances import read_instance
+from pipeline.ledger import ledger_csv, ledger_rows
 from pipeline.runs import Run, run_plan
 from pipeline.siting import Model, Options, generators, solve
 from pipeline.stages.solve import check_screening, options_of
+from pipeline.stages.table import NOTES, upstream
+from pipeline.store.atomic import write_text
+from pipeline.store.notes import read_notes
 from pipeline.study import Study
 from pipeline.study_file import changed
 
@@ -26,7 +30,8 @@ _CASE_STUDY_2_SCENARIOS = 45
 def best_plan(run: Run) -> list[Row]:
     """Solve the case's study."""
     _run_until(run, "solve")
-    return [_row(json.loads(run.store.stored("solve/result.json").read_bytes()))]
+    result = json.loads(run.store.stored("solve/result.json").read_bytes())
+    return [_row(result) | _notes(run)]
 
 
 def today(run: Run) -> list[Row]:
@@ -95,6 +100,18 @@ def answer_case(piece: Piece) -> list[Row]:
 def _run_until(run: Run, stage: str) -> None:
     with run.locked():
         run_plan(run, run.plan(until=stage))
+
+
+def _notes(run: Run) -> Row:
+    """Write the case's own ledger, and give its tons and what its own stages warned of."""
+    stages = [*upstream(run.store.stages, "solve"), "solve"]
+    notes = {name: read_notes(run.store.stored(f"{name}/{NOTES}")) for name in stages}
+    ledger = ledger_rows({name: one.account for name, one in notes.items()})
+    with run.locked():
+        write_text(run.out / "ledger.csv", ledger_csv(ledger))
+    own = (notes[name] for name in stages if run.store.home(name) == run.out)
+    warnings = dict.fromkeys(text for one in own for text in one.warnings)
+    return {"tons": ledger[-1].tons, "warnings": "\n".join(warnings), "case": run.out.name}
 
 
 def _model(run: Run, sites: Sequence[str] = ()) -> Model:

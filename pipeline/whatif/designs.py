@@ -4,6 +4,7 @@ Those that take a `Run` read its stored instance, so its shared stages must have
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from pipeline.whatif.cases import Case, case_study_2, named_sites, today
 
 _REGRET_CRITERIA = ("minimax-regret", "expected-regret")
 _LIKELIEST = 0.7
+_VALUE = re.compile(r"""(?:"[^"]*"|\[[^]]*]|\{[^}]*}|[^,])+""")
 
 # The paper's Table 6: the odds of its scenarios 1, 8, 9 and 10.
 _TABLE_6_SCENARIOS = (1, 8, 9, 10)
@@ -52,7 +54,7 @@ def parse_variation(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"{text!r} varies nothing. Write it as section.key=a,b,c.")
     values = parse_value(f"[{listing}]")
     if not isinstance(values, list):
-        values = [parse_value(part) for part in listing.split(",")]
+        values = [parse_value(part) for part in _VALUE.findall(listing)]
     return key.strip(), values
 
 

@@ -39,8 +39,8 @@ def conduct(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Finding:
     table = pd.DataFrame([row for rows in answers for row in rows])
     if "problem" in table:
         problems = table.pop("problem")
-        if problems.notna().all():
-            raise InputError(problems.iloc[0])
+        if "proven_optimal" not in table:  # Not one case was solved.
+            raise InputError(problems.dropna().iloc[0])
         table["problem"] = problems
         log.warning("%d of %d cases could not be solved.", problems.count(), len(whatif.cases))
     if column := whatif.layout.against_first:

@@ -252,3 +252,12 @@ def test_real_flows_weights_and_zones_give_a_known_county_pair(reference_data):
     for origin, destination, known in [("45045", "17031", 2453.466), ("06037", "45019", 23.197)]:
         zone_tons = between[f"zone:{zone[origin]}", f"zone:{zone[destination]}"]
         assert zone_tons * share[origin] * share[destination] == pytest.approx(known, abs=0.0005)
+
+
+def test_codes_that_could_be_states_or_zones_need_a_header_that_tells(tmp_path):
+    path = tmp_path / "flows.csv"
+    path.write_text("origin,destination,tons_2040\n11,41,1\n12,42,1\n")
+    with pytest.raises(InputError, match="could be states or zones"):
+        list(faf.read_flows([path], year=2040))
+    path.write_text("dms_orig,dms_dest,tons_2040\n11,41,1\n12,42,1\n")
+    assert next(faf.read_flows([path], year=2040))["origin"].to_pylist() == ["zone:011", "zone:012"]

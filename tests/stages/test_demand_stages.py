@@ -119,6 +119,7 @@ def test_generated_candidates_are_busy_counties_that_pass_the_screening(solved):
     ("overrides", "message"),
     [
         (["demand.path=absent.csv"], "demand.path names 'absent.csv'"),
+        (["demand.path=~absent/x.csv"], "there is no file"),
         (["demand.year=2041"], "2041.*2040"),
         (["demand.year=none"], "Set demand.year"),
         (["eligibility.modes=[6]"], "leave no lane.*mode not selected: 900,000"),
@@ -137,6 +138,11 @@ def test_bad_input_names_its_cause_and_spares_the_last_result(solved, overrides,
     with pytest.raises(InputError, match=message):
         run_study(*solved, *overrides, until="solve")
     assert [path.read_bytes() for path in kept] == before
+
+
+def test_a_site_that_nothing_can_use_draws_a_warning(solved):
+    summary = run_study(*solved, "model.max_drayage_miles=1", until="solve")
+    assert any("No freight can use Florence" in warning for warning in summary.warnings)
 
 
 def test_a_candidate_at_sea_is_refused(solved):

@@ -27,6 +27,7 @@ def stages_run_by_cases(run):
     [
         ("a.b=1, 2.5", [1, 2.5]),
         ("a.b=power,exponential,none", ["power", "exponential", None]),
+        ('a.b=paper,[24,35],"x, y"', ["paper", [24, 35], "x, y"]),
         ('a.b=[1,2],[],"x, y"', [[1, 2], [], "x, y"]),
     ],
 )
@@ -76,6 +77,24 @@ def test_closures_are_set_against_todays_network(run, solved):
     closed = result_with(solved, "terminals.closed=Chicago", "solver.q=2")["shares"]["own"]
     assert table.loc[("none", 0), "own_share"] == pytest.approx(today)
     assert table.loc[("Chicago", 2), "own_share_change"] == pytest.approx(closed - today)
+
+
+def test_closures_with_no_solvable_case_are_refused(run):
+    with pytest.raises(InputError, match="q is 9"):
+        conduct(run, designs.closures(run, [9]), map)
+
+
+def test_a_case_shows_its_own_lost_tons_and_warnings(run):
+    (run.study.path.parent / "odd.csv").write_text(
+        "dms_orig_cnty,dms_dest_cnty,tons_2040\n45045,17031,1\n45999,17031,9\n"
+    )
+    finding = conduct(
+        run, designs.sweep(run.study, [("demand.path", ["flows.csv", "odd.csv"])]), map
+    )
+    assert finding.table["tons"].tolist() == pytest.approx([750_000, 1000])
+    assert "Warning, row 2: No county belongs to 45999, so 9,000 tons" in finding.text
+    ledger = pd.read_csv(run.out / "whatif/cases" / finding.table["case"][1] / "ledger.csv")
+    assert ledger["tons"].tolist() == [10_000, 9000, 1000]
 
 
 def test_odds_weight_the_regret(run, solved):
