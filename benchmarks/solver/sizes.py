@@ -76,6 +76,7 @@ def _nation(lanes: int = 3_000_000, places: int = 3100) -> Instance:
     points = 2800 * random.random(places) ** 0.6 + 1200j * random.random(places)
     size = random.lognormal(0, 1.3, places)
     terminals = generators.grid(180, 50, lanes=1).terminals
+    terminals = terminals.fillna({"revenue": 25.0, "variable_cost": 16.0})
     terminals["fixed_cost"] /= 10
     sites = points[random.choice(places, len(terminals), replace=False, p=size / size.sum())]
     origin, destination = random.integers(places, size=(2, 2 * lanes))

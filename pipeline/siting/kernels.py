@@ -39,7 +39,8 @@ def _compiled(function: Function) -> Function:
     try:
         return cast(Function, numba.njit(**options)(function))
     except RuntimeError:  # there is nowhere to write a cache, so each process compiles
-        return cast(Function, numba.njit(**options | {"cache": False})(function))
+        options["cache"] = False
+        return cast(Function, numba.njit(**options)(function))
 
 
 @_compiled
