@@ -8,10 +8,15 @@ from pipeline import siting
 from pipeline.errors import InputError, nearest
 from pipeline.sources.instances import read_instance_tables
 
+TODAY = "today"
+
 
 def read_instance(folder: Path | str) -> siting.Instance:
     """Read the five tables of an instance, each a CSV or Parquet file in `folder`."""
-    return siting.Instance(**read_instance_tables(Path(folder)))
+    folder, today = Path(folder), None
+    if (folder / TODAY).is_dir() and any((folder / TODAY).glob("terminals.*")):
+        today = siting.Instance(**read_instance_tables(folder, folder / TODAY), today=None)
+    return siting.Instance(**read_instance_tables(folder), today=today)
 
 
 def solve(instance: siting.Instance, **options: Any) -> siting.Result:

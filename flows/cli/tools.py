@@ -65,7 +65,8 @@ def solve(
     for name in given.keys() & {"calibrate", "interline"}:
         given[name] = _number_or_word(given[name])
     result = pipeline.solve(pipeline.read_instance(folder), **given).to_dict()
-    say(json.dumps(result, indent=2, allow_nan=False) if as_json else describe(result))
+    text = describe(result, illustrative=result["illustrative"])
+    say(json.dumps(result, indent=2, allow_nan=False) if as_json else text)
 
 
 def distances(

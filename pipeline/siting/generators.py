@@ -130,7 +130,9 @@ def _instance(
         drayage=pd.DataFrame({**drayage, "miles": drayage_miles[place, terminal].round(1)}),
         linehaul=pd.DataFrame({**linehaul, "miles": rail_miles[start, end].round(1)}),
         lanes=pd.DataFrame({**lanes, **dict(zip(scenarios, containers.round().T, strict=True))}),
-        scenarios=pd.DataFrame({"scenario": scenarios, "probability": 1 / len(scenarios)}),
+        scenarios=pd.DataFrame(
+            {"scenario": scenarios, "probability": 1 / len(scenarios), "illustrative": True}
+        ),
     )
 
 

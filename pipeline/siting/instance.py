@@ -55,13 +55,18 @@ class Scenarios(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Instance:
-    """A siting problem. docs/solver.md lists the columns of each table."""
+    """A siting problem. docs/solver.md lists the columns of each table.
+
+    If the problem assumes that some terminals close, `today` has the same lanes with those
+    terminals still open. Calibration and the figures for "before" then refer to it.
+    """
 
     terminals: pd.DataFrame = field(repr=False)
     drayage: pd.DataFrame = field(repr=False)
     linehaul: pd.DataFrame = field(repr=False)
     lanes: pd.DataFrame = field(repr=False)
     scenarios: pd.DataFrame = field(repr=False)
+    today: "Instance | None" = field(default=None, repr=False)
 
     network: Network = field(init=False, repr=False)
     probabilities: dict[str, float] = field(init=False)
@@ -82,12 +87,19 @@ class Instance:
             drayage_miles,
             _rail_miles(linehaul, terminals.names),
         )
+        if self.today and not np.array_equal(self.today.network.truck_miles, network.truck_miles):
+            raise InputError("today has other lanes than the instance. Give both the same lanes.")
         object.__setattr__(self, "network", network)
         object.__setattr__(self, "probabilities", probabilities)
         # Copies on write keep a caller's later edits away from tables that have been checked.
         for name in ("terminals", "drayage", "linehaul", "scenarios"):
             object.__setattr__(self, name, getattr(self, name).copy(deep=False))
         object.__setattr__(self, "lanes", self.lanes.rename(columns=str))
+
+    @property
+    def illustrative(self) -> bool:
+        """Whether the scenarios table marks the freight as generated."""
+        return "illustrative" in self.scenarios and bool(self.scenarios["illustrative"].any())
 
     def demand(self, names: Sequence[str] | None, lanes: Ints) -> Scenarios:
         """Return the named scenarios, or all, on these lanes, with probabilities rescaled."""

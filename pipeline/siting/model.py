@@ -16,7 +16,7 @@ from pipeline.siting.options import SEARCH_OPTIONS, Options
 from pipeline.siting.plan import Plan, make_plan
 from pipeline.siting.profit import ALONE, Profits
 from pipeline.siting.result import Result, ScenarioBest, make_result
-from pipeline.siting.routes import Routes
+from pipeline.siting.routes import Bundle, Routes
 from pipeline.siting.search import Best, Search
 
 
@@ -29,12 +29,13 @@ class Model:
         self.candidates = self._terminals.names[: self._terminals.candidates]
         self._routes = Routes(instance.network, options)
         scenarios = instance.demand(options.scenarios, self._routes.order)
-        self._today = self._routes.today()
+        self._standing = self._routes.without_sites()
+        self._today = self._before_closures(instance.today) if instance.today else self._standing
         observed_share = instance.network.observed_share[self._routes.order]
         self.intermodal_weight = choose_weight(
             options, scenarios, self._today.log_weight, observed_share
         )
-        self._choice = prepare(self._routes, self._today, options.nest, self.intermodal_weight)
+        self._choice = prepare(self._routes, self._standing, options.nest, self.intermodal_weight)
         self._profits = Profits(self._choice, self._terminals, scenarios)
 
     def solve(
@@ -50,8 +51,9 @@ class Model:
             given = None if scenario_bests is None else self._adopt(scenario_bests, search)
             outcome = search.least_regret(given)
         scenarios, sites = search.profits.scenarios, outcome.standings.best()
-        plan = make_plan(self._routes, self._today, self._choice, scenarios, sites)
-        return make_result(outcome, plan, self.candidates, options.criterion, search.method)
+        plan = make_plan(self._routes, self._today, self._standing, self._choice, scenarios, sites)
+        result = make_result(outcome, plan, self.candidates, options.criterion, search.method)
+        return replace(result, illustrative=self.instance.illustrative)
 
     def solve_scenario(self, name: str) -> ScenarioBest:
         """Find the most profitable sites for one scenario (P2)."""
@@ -69,7 +71,12 @@ class Model:
         chosen = positions(self._terminals, [sites] if isinstance(sites, str) else sites, "sites")
         options = self._changed({"scenarios": scenarios or self.options.scenarios})
         demand = self._profits_for(options).scenarios
-        return make_plan(self._routes, self._today, self._choice, demand, chosen)
+        return make_plan(self._routes, self._today, self._standing, self._choice, demand, chosen)
+
+    def _before_closures(self, today: Instance) -> Bundle:
+        routes = Routes(today.network, replace(self.options, objective="terminal"))
+        in_our_order = np.argsort(routes.order)[self._routes.order]
+        return Bundle(*(column[in_our_order] for column in routes.without_sites()))
 
     def _changed(self, changes: dict[str, Any]) -> Options:
         for name in changes:

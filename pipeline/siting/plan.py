@@ -52,12 +52,22 @@ class Plan:
 
 
 def make_plan(
-    routes: Routes, today: Bundle, choice: Choice, scenarios: Scenarios, sites: Sites
+    routes: Routes,
+    today: Bundle,
+    standing: Bundle,
+    choice: Choice,
+    scenarios: Scenarios,
+    sites: Sites,
 ) -> Plan:
-    """Open the sites, and follow the freight on every lane."""
+    """Open the sites, and follow the freight on every lane.
+
+    `standing` is the routes that are left of `today` after any closures. Profit and the sources
+    of volume are the sites' own doing, measured from it. Shares and miles are the whole change.
+    """
     terminals, containers, chosen = routes.terminals, scenarios.containers, list(sites)
-    after = _with_sites(routes, today, sites)
-    before = choice.lanes["share"]
+    after = _with_sites(routes, standing, sites)
+    without = choice.lanes["share"]
+    before = intermodal_share(today.log_weight, choice.nest, choice.intermodal_weight)
     share = intermodal_share(after.log_weight, choice.nest, choice.intermodal_weight)
     everyone = routes.group([*sites, *range(terminals.candidates, len(terminals.names))])
 
@@ -75,7 +85,7 @@ def make_plan(
     capacity = lifts.max(axis=1)
     revenue, variable_cost = terminals.revenue[chosen], terminals.variable_cost[chosen]
     fixed_cost = terminals.fixed_cost[chosen]
-    margin_change = share * after.margin - before * today.margin
+    margin_change = share * after.margin - without * standing.margin
     profit = revenue @ lifts - variable_cost @ capacity - fixed_cost.sum()
     profit += np.einsum("l,ls->s", margin_change, containers)
 
@@ -94,7 +104,7 @@ def make_plan(
     names = tuple(terminals.names[site] for site in sites)
     sources = {
         source: np.einsum("l,lk->k", expected * part, lane_lifts).tolist()
-        for source, part in _sources(today, after, before, share).items()
+        for source, part in _sources(standing, after, without, share).items()
     }
     drayage_added = share * after.drayage_miles - before * today.drayage_miles
     truck_miles_avoided = (share - before) * routes.truck_miles - drayage_added
@@ -127,9 +137,9 @@ def make_plan(
     )
 
 
-def _with_sites(routes: Routes, today: Bundle, sites: Sites) -> Bundle:
+def _with_sites(routes: Routes, standing: Bundle, sites: Sites) -> Bundle:
     """Return all routes. Each site brings those that join it to the terminals before it."""
-    after = Bundle(*(column.copy() for column in today))
+    after = Bundle(*(column.copy() for column in standing))
     opened = list(range(routes.terminals.candidates, len(routes.terminals.names)))
     for site in sites:
         after.merge(*routes.through(site, routes.group(opened)))
@@ -145,13 +155,13 @@ def _market_shares(expected: Floats, share: Floats, routes: Bundle) -> dict[str,
     return {"own": own, "competitor": competitor, "truck": max(1 - own - competitor, 0.0)}
 
 
-def _sources(today: Bundle, after: Bundle, before: Floats, share: Floats) -> dict[str, Floats]:
+def _sources(standing: Bundle, after: Bundle, before: Floats, share: Floats) -> dict[str, Floats]:
     """Return the part of each lane's newly routed freight that left trucks and each owner."""
     from_truck = np.maximum(share - before, 0.0)
-    from_rail = np.maximum(before - share * fraction(today.log_weight, after.log_weight), 0.0)
+    from_rail = np.maximum(before - share * fraction(standing.log_weight, after.log_weight), 0.0)
     moved = from_truck + from_rail
     rail_part = np.divide(from_rail, moved, out=np.zeros(len(moved)), where=moved > 0)
-    own_part = np.clip(today.own_ends / 2, 0.0, 1.0)
+    own_part = np.clip(standing.own_ends / 2, 0.0, 1.0)
     return {
         "truck": 1 - rail_part,
         "competitor": rail_part * (1 - own_part),

@@ -82,6 +82,7 @@ class Result:
     scenarios: tuple[ScenarioResult, ...]
     runners_up: tuple[RunnerUp, ...]
     trace: tuple[TracePoint, ...]
+    illustrative: bool = False
 
     plan: Plan = field(repr=False, compare=False)
     scenario_bests: tuple[ScenarioBest, ...] = field(repr=False, compare=False)

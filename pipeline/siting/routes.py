@@ -117,7 +117,7 @@ class Routes:
         sums[:, 4] /= self._drayage_rate
         return Bundle(*sums.T)
 
-    def today(self) -> Bundle:
+    def without_sites(self) -> Bundle:
         """Total the routes between existing terminals, on every lane."""
         count = len(self.truck_cost)
         sums = np.empty((5, count))

@@ -25,6 +25,7 @@ _REQUIRED = {
     "lanes": ["origin", "destination", "truck_miles"],
 }
 _OPTIONAL = {
+    "scenarios": ["illustrative"],
     "terminals": ["railroad", "capacity", "cost_index", "own_miles"],
     "drayage": ["return_miles"],
     "lanes": ["observed_share"],
@@ -38,13 +39,15 @@ _TERMINALS = [
 ]
 _PLACES = [("drayage", "place"), ("lanes", "origin"), ("lanes", "destination")]
 _IDENTIFIERS = {"scenario", *(column for _, column in _TERMINALS + _PLACES)}
+_NO = {"", "false", "no", "0"}
 _MONEY = {"fixed_cost", "variable_cost", "revenue"}
 _MAY_BE_INFINITE = {"miles", "return_miles", "own_miles", "capacity"}
 
 
-def read_instance_tables(folder: Path) -> dict[str, pd.DataFrame]:
+def read_instance_tables(folder: Path, network: Path | None = None) -> dict[str, pd.DataFrame]:
     """Return scenarios, terminals, drayage, linehaul and lanes, by name.
 
+    With a `network` folder, the terminals, drayage and line haul come from there.
     Identifiers are text, and the lanes' two ends are categoricals with the same categories.
     An optional column is present only if its file has it.
     """
@@ -53,7 +56,8 @@ def read_instance_tables(folder: Path) -> dict[str, pd.DataFrame]:
             f"{folder} is not a folder. An instance is a folder with the tables "
             f"{', '.join(_REQUIRED)}, each .csv or .parquet."
         )
-    paths = {name: _table_path(folder, name) for name in _REQUIRED}
+    homes = dict.fromkeys(("terminals", "drayage", "linehaul"), network or folder)
+    paths = {name: _table_path(homes.get(name, folder), name) for name in _REQUIRED}
     tables: dict[str, pd.DataFrame] = {}
     for name, path in paths.items():
         scenarios = list(tables["scenarios"]["scenario"]) if name == "lanes" else []
@@ -117,6 +121,8 @@ def _typed(rows: Rows, column: str, as_written: str, *, blank: bool) -> Any:
     if column == "railroad":
         marks = rows.texts(as_written, lambda text: ", ".join(railroad_marks(text)))
         return pd.array([text or None for text in marks], "str")
+    if column == "illustrative":
+        return [word.casefold() not in _NO for word in rows.texts(as_written)]
     money = column in _MONEY
     return rows.numbers(
         as_written, blank=blank or money, negative=money, inf=column in _MAY_BE_INFINITE

@@ -1,5 +1,7 @@
 """Write the solver instance: demand in every scenario, and the terminals that are in play."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from pipeline.demand.candidates import screen_sites
@@ -7,6 +9,7 @@ from pipeline.demand.containers import containers_per_ton
 from pipeline.demand.growth import draw_growth, lane_growth
 from pipeline.demand.scenarios import Growth, observed_shares, scenario_containers, scenario_odds
 from pipeline.errors import InputError, some
+from pipeline.instances import TODAY
 from pipeline.progress import advance
 from pipeline.sources.counties import find_counties
 from pipeline.stages.context import Job
@@ -16,22 +19,25 @@ from pipeline.study import Scenario
 
 
 def run(job: Job) -> None:
-    sites = _sites(job)
-    terminals = sites[sites["status"] == "open"].drop(columns=["status", "nearest_own"])
+    sites, (lanes, odds) = _sites(job), _demand(job)
+    if job.study.demand.illustrative:
+        odds["illustrative"] = True
+    for name, table in {"sites": sites, "lanes": lanes, "scenarios": odds}.items():
+        write_table(job.folder / f"{name}.parquet", table)
+    _write_network(job, job.folder, sites[sites["status"] == "open"])
+    if job.study.terminals.closed:
+        (job.folder / TODAY).mkdir()
+        _write_network(job, job.folder / TODAY, sites[sites["status"].isin(["open", "closed"])])
+
+
+def _write_network(job: Job, folder: Path, sites: pd.DataFrame) -> None:
+    names = sites["terminal"].tolist()
     drayage = read_table(job.stored("distances/drayage.parquet"))
     linehaul = read_table(job.stored("distances/linehaul.parquet"))
-    in_play = terminals["terminal"].tolist()
-    lanes, odds = _demand(job)
-    tables = {
-        "sites": sites,
-        "terminals": terminals,
-        "drayage": drayage[drayage["terminal"].isin(in_play)],
-        "linehaul": linehaul[linehaul[["from_terminal", "to_terminal"]].isin(in_play).all(axis=1)],
-        "lanes": lanes,
-        "scenarios": odds,
-    }
-    for name, table in tables.items():
-        write_table(job.folder / f"{name}.parquet", table)
+    joined = linehaul[["from_terminal", "to_terminal"]].isin(names).all(axis=1)
+    write_table(folder / "terminals.parquet", sites.drop(columns=["status", "nearest_own"]))
+    write_table(folder / "drayage.parquet", drayage[drayage["terminal"].isin(names)])
+    write_table(folder / "linehaul.parquet", linehaul[joined])
 
 
 def _sites(job: Job) -> pd.DataFrame:

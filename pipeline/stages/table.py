@@ -136,7 +136,7 @@ _ANALYSIS = (
             *_in("distances", "drayage", "linehaul", "spacing", "access"),
         ),
         settings=(
-            *("scenarios", "containers", "demand.year", "demand.forecast"),
+            *("scenarios", "containers", "demand.year", "demand.forecast", "demand.illustrative"),
             *("terminals.closed", "terminals.min_spacing_miles"),
             *(f"monte_carlo.{key}" for key in ("draws", "sigma", "correlation_miles", "seed")),
         ),
@@ -186,7 +186,17 @@ _GENERATING = replace(
 
 def stages_of(study: Study) -> dict[str, Stage]:
     """Return the stages as they stand for one study, each after all that it needs."""
-    return STAGES | {"terminals": _GENERATING} if study.terminals.generate else STAGES
+    stages = STAGES | {"terminals": _GENERATING} if study.terminals.generate else dict(STAGES)
+    if study.terminals.closed:
+        # The instance then also holds today's network, with the closed terminals still in it.
+        today = _tables("today/terminals", "today/drayage", "today/linehaul")
+        stages["scenarios"] = replace(
+            stages["scenarios"], writes=stages["scenarios"].writes + today
+        )
+        for name in ("solve", "report"):
+            reads = (*stages[name].reads, *(f"scenarios/{file}" for file in today))
+            stages[name] = replace(stages[name], reads=reads)
+    return stages
 
 
 def upstream(stages: dict[str, Stage], name: str) -> list[str]:

@@ -92,6 +92,7 @@ def test_freight_that_no_road_carries_goes_to_the_ledger(solved):
 
 def test_the_stored_instance_gives_the_stored_result(solved):
     result = pipeline.solve(pipeline.read_instance(solved[1] / "scenarios"), q=1, max_drayage=250)
+    assert result.illustrative
     assert result.to_dict() == run_study(*solved, until="solve").result
 
 
@@ -100,6 +101,24 @@ def test_closed_and_screened_terminals_leave_the_instance(solved):
     instance = pipeline.read_instance(solved[1] / "scenarios")
     left = {"Greenville", "Florence", "Savannah", "Chicago", "Worcester"}
     assert set(instance.terminals["terminal"]) == set(instance.drayage["terminal"]) == left
+
+
+def test_closing_a_terminal_leaves_todays_shares_and_calibration_alone(solved):
+    model = ["model.calibrate=0.3", "model.objective=network", "model.nest=0.5"]
+    today = run_study(*solved, *model, until="solve").result
+    closed = run_study(*solved, *model, "terminals.closed=Charlotte", until="solve").result
+    assert closed["intermodal_weight"] == pytest.approx(today["intermodal_weight"])
+    assert closed["shares_before"] == pytest.approx(today["shares_before"])
+    assert closed["shares"]["competitor"] == 0 < today["shares"]["competitor"]
+    assert closed["shares"]["truck"] > today["shares"]["truck"]
+
+    # Given that weight, the choice is the one for a network that never had the terminal.
+    (solved[0].parent / "terminals.csv").write_text(TERMINALS.partition("Charlotte")[0])
+    weight = f"model.intermodal_weight={today['intermodal_weight']}"
+    never = run_study(*solved, *model[1:], weight, until="solve").result
+    assert never["shares_before"]["competitor"] == 0
+    for key in ("capacity", "objective", "shares"):
+        assert closed[key] == pytest.approx(never[key])
 
 
 def test_generated_candidates_are_busy_counties_that_pass_the_screening(solved):
