@@ -66,7 +66,7 @@ def by_scip(instance: Instance, q: int) -> tuple[tuple[str, ...], float, str]:
 
 def typical(instance: Instance, q: int, method: str) -> Measured[Result]:
     """Return the median of 15 solves, each from scratch. One is too short to time well."""
-    options = Options(q=q, criterion="profit", method=method)
+    options = Options(q=q, criterion="profit", method=method, runners_up=0)  # SCIP ranks none
     return sorted((timed(solve, instance, options) for _ in range(15)), key=lambda r: r.seconds)[7]
 
 

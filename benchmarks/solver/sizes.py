@@ -9,8 +9,19 @@ import pandas as pd
 from benchmarks.measure import isolated, print_table, timed
 from pipeline.siting import Instance, Options, generators, solve
 
+Case = tuple[str, Callable[[], Instance], Options]
+
 REGRETS = ("minimax-regret", "expected-regret")
-HEADER = ["Case", "Criterion", "Objective", "Proven", "Seconds", "Peak (GB)", "Selected"]
+HEADER = [
+    "Case",
+    "Criterion",
+    "Objective",
+    "Proven",
+    "Solve (s)",
+    "Loading kernels (s)",
+    "Peak (GB)",
+    "Selected",
+]
 
 
 def case_study_2() -> None:
@@ -49,25 +60,26 @@ def national() -> None:
     _report("3 million lanes, 180 existing, 50 candidates, q = 3, nested and calibrated", cases)
 
 
-def _report(
-    title: str, cases: Iterable[tuple[str, Callable[[], Instance], Options]]
-) -> list[float]:
+def _report(title: str, cases: Iterable[Case]) -> list[float]:
     rows, objectives = [], []
     for label, make, options in cases:
-        (objective, proven, selected, seconds), _, peak_gb = isolated(_solve, make, options)
+        (objective, proven, selected, *seconds), _, peak_gb = isolated(_solve, make, options)
         objectives.append(objective)
-        figures = f"{objective:,.0f}", "yes" if proven else "no", f"{seconds:.2f}", f"{peak_gb:.2f}"
-        rows.append([label, options.criterion, *figures, " ".join(selected)])
+        figures = (f"{figure:.2f}" for figure in (*seconds, peak_gb))
+        verdict = f"{objective:,.0f}", "yes" if proven else "no"
+        rows.append([label, options.criterion, *verdict, *figures, " ".join(selected)])
     print_table(title, HEADER, rows)
     return objectives
 
 
 def _solve(
     make: Callable[[], Instance], options: Options
-) -> tuple[float, bool, tuple[str, ...], float]:
-    """Time the solve, with its preparation and the loading of kernels, but not the generator."""
+) -> tuple[float, bool, tuple[str, ...], float, float]:
+    """Time the solve with its preparation, and apart from it what a process pays just once."""
+    toy = generators.grid(lanes=1, scenarios=1)
+    loading = timed(solve, toy, Options(q=1, method="anneal", nest=options.nest))
     result, seconds, _ = timed(solve, make(), options)
-    return result.objective, result.proven_optimal, result.selected, seconds
+    return result.objective, result.proven_optimal, result.selected, seconds, loading.seconds
 
 
 def _nation(lanes: int = 3_000_000, places: int = 3100) -> Instance:
