@@ -19,12 +19,14 @@ def command(*arguments: object, environment: Mapping[str, str] | None = None) ->
     line = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(line, stdout=output, stderr=output, env=environment)
+        process = subprocess.Popen(line, stdout=output, stderr=output, env=environment)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
+                parent = psutil.Process(process.pid)
+                family = [parent, *parent.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.05)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=0.25)  # Sampling more often would slow what it measures.
         seconds = time.perf_counter() - start
         output.seek(0)
         if process.returncode:

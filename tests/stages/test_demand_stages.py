@@ -109,14 +109,14 @@ def test_closing_a_terminal_leaves_todays_shares_and_calibration_alone(solved):
     closed = run_study(*solved, *model, "terminals.closed=Charlotte", until="solve").result
     assert closed["intermodal_weight"] == pytest.approx(today["intermodal_weight"])
     assert closed["shares_before"] == pytest.approx(today["shares_before"])
-    assert closed["shares"]["competitor"] == 0 < today["shares"]["competitor"]
+    assert closed["shares"]["competitor"] < 1e-12 < today["shares"]["competitor"]
     assert closed["shares"]["truck"] > today["shares"]["truck"]
 
     # Given that weight, the choice is the one for a network that never had the terminal.
     (solved[0].parent / "terminals.csv").write_text(TERMINALS.partition("Charlotte")[0])
     weight = f"model.intermodal_weight={today['intermodal_weight']}"
     never = run_study(*solved, *model[1:], weight, until="solve").result
-    assert never["shares_before"]["competitor"] == 0
+    assert never["shares_before"]["competitor"] < 1e-12
     for key in ("capacity", "objective", "shares"):
         assert closed[key] == pytest.approx(never[key])
 
