@@ -37,8 +37,6 @@ def real_inputs(folder: Path) -> list[str]:
         "region.partner_states=[]",
         "region.outside=zone",
         f"terminals.path={json.dumps([str(candidates), str(data / BTS)])}",
-        # The layer has company terminals near some candidates, and all four are to be compared.
-        "terminals.min_spacing_miles=0",
     ]
 
 

@@ -1,5 +1,6 @@
 """Measure whole commands and single stages of a study."""
 
+import subprocess
 import sys
 import tempfile
 import time

@@ -125,8 +125,12 @@ class Api:
         self.url, self.out = url, out
 
     def post(self, path, body=None):
-        reply = httpx.post(f"{self.url}/{path}", json=body or {}, timeout=120, trust_env=False)
-        return reply.raise_for_status().json()
+        def answered():
+            reply = httpx.post(f"{self.url}/{path}", json=body or {}, timeout=120, trust_env=False)
+            # The server says 503 while SQLite is busy, and Prefect's own client asks again too.
+            return reply.status_code != 503 and reply
+
+        return wait_for(answered).raise_for_status().json()
 
     def flow_runs(self, state=None):
         """Return the runs, or those in a state of some name, oldest first."""
