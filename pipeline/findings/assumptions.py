@@ -113,9 +113,11 @@ def _choice(study: Study, result: Result) -> list[object]:
 
 def _random(study: Study) -> list[object]:
     random = study.monte_carlo
+    counts = {"scenarios": random.draws, "test draws": random.test_draws}
+    drawn = " and ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     return [
-        (random.draws or random.test_draws)
-        and f"{random.draws:,} scenarios and {random.test_draws:,} test draws of lognormal growth "
+        drawn
+        and f"{drawn} of lognormal growth "
         f"(sigma {random.sigma:g}, correlated over {random.correlation_miles:,g} miles, "
         f"seed {random.seed})"
     ]

@@ -1,5 +1,6 @@
 """The intermodal share of a lane, and the weight that makes today's share match a target."""
 
+import logging
 import math
 
 import numpy as np
@@ -9,6 +10,9 @@ from pipeline.siting.arrays import Floats
 from pipeline.siting.instance import Scenarios
 from pipeline.siting.options import Options
 
+logger = logging.getLogger(__name__)
+
+LEAST_SERVED = 0.75  # below this part of the freight, calibration leans hard on the rest
 LOG_WEIGHT_LIMIT = 460.0  # so that a weight times a mantissa is still a float
 
 
@@ -46,6 +50,12 @@ def choose_weight(
             f"{target:.4g}, but the reachable range is above {round(least, 4):g} and below "
             f"{round(most, 4):g}: {part.sum():.1%} of containers have a route between existing "
             "terminals. Give a share in that range, or raise the drayage limit."
+        )
+    if part.sum() < LEAST_SERVED:
+        logger.warning(
+            f"Only {part.sum():.0%} of containers have a rail route today, so calibration gives "
+            f"those a share of {target / part.sum():.0%} to reach {target:.0%} overall, which may "
+            "oversize a terminal. Add the terminals that serve the other lanes, or leave them out."
         )
     while high - low > 1e-10:
         middle = (low + high) / 2

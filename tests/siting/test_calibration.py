@@ -54,3 +54,10 @@ def test_a_small_nest_barely_notices_a_duplicated_terminal():
 
     assert rise(1.0) > 0.05
     assert 0 < rise(0.01) < 0.001
+
+
+def test_calibrating_on_few_served_lanes_draws_a_warning(caplog):
+    share_today(stored("grid"), calibrate=0.05)
+    assert "oversize" not in caplog.text
+    share_today(stored("grid"), calibrate=0.05, max_drayage=100)
+    assert "oversize" in caplog.text
