@@ -81,7 +81,7 @@ def matrix_table() -> None:
 
 def timetable_table() -> None:
     stations = pd.read_csv(reference_data() / "rail/amtrak_mileposts.csv", index_col="code")
-    # South of Jacksonville the train does not take the shortest path.
+    # In Florida the timetable follows a roundabout route, which is no test of a shortest one.
     stations = stations.loc[:"JAX"]
     pairs = distances(stations.reset_index(names="id"), "rail")
     posts = stations["mile_from_new_york"]

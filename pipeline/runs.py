@@ -158,7 +158,8 @@ class Run:
             self._check_outputs(name, written)
             outputs = {file: self.store.checksums.of(job.folder / file) for file in written}
             earlier = read_record(self.out, name)
-            atomic.publish(job.folder, self.out / name, earlier.outputs if earlier else ())
+            superseded = [*stage.may_write, *(earlier.outputs if earlier else ())]
+            atomic.publish(job.folder, self.out / name, superseded)
         seconds = time.perf_counter() - started
         finished = datetime.now(UTC).isoformat(timespec="seconds")
         write_record(self.out, name, Record(recipe, outputs, finished, round(seconds, 3)))

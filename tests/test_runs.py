@@ -101,6 +101,14 @@ def test_lost_and_damaged_files_are_made_again_the_same(solved):
     assert [path.read_bytes() for path in paths] == before
 
 
+def test_a_closure_leaves_no_trace_even_if_its_record_is_lost(solved):
+    rerun(solved, "terminals.closed=Savannah")
+    assert (solved[1] / "scenarios/today/terminals.parquet").is_file()
+    (solved[1] / ".state/scenarios.json").unlink()
+    rerun(solved)
+    assert not list((solved[1] / "scenarios/today").iterdir())
+
+
 def test_the_same_inputs_give_the_same_bytes(solved, tmp_path):
     run_study(solved[0], tmp_path / "again", until="solve")
     files = [path for stage in STAGES for path in (solved[1] / stage).glob("*")]

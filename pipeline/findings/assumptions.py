@@ -100,9 +100,12 @@ def _choice(study: Study, result: Result) -> list[object]:
         f"{model.decay} decay and alpha {model.alpha:g}",
         cost
         and f"A mile costs ${cost.truck_rate:g} by truck, ${cost.drayage_rate:g} in drayage and "
-        f"${cost.rail_rate:g} by rail, at {cost.truck_mph:g}, {cost.drayage_mph:g} and "
-        f"{cost.rail_mph:g} mph; each terminal adds ${cost.lift_charge:g} and "
-        f"{cost.dwell_hours:g} hours; an hour is worth ${cost.value_of_time:g}",
+        f"${cost.rail_rate:g} by rail, and each terminal adds ${cost.lift_charge:g}",
+        cost
+        and cost.value_of_time
+        and f"An hour is worth ${cost.value_of_time:g}, at {cost.truck_mph:g}, "
+        f"{cost.drayage_mph:g} and {cost.rail_mph:g} mph and with {cost.dwell_hours:g} hours in "
+        "each terminal",
         "Drayage has no limit" if limit is None else f"Drayage is at most {limit:,g} miles",
         interline,
         (weight != 1 or model.nest != 1)

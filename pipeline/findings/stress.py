@@ -2,13 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pipeline.demand.growth import draw_growth, totals_under
 from pipeline.siting import Plan
+from pipeline.siting.arrays import Floats
 from pipeline.study import MonteCarlo
-
-Floats = NDArray[np.float64]
 
 # Lifts and capacity are summed in different orders, and the rounding is not a shortfall.
 _ROUNDING = 1e-9

@@ -2,7 +2,7 @@
 
 from pipeline.siting import generators
 from pipeline.siting.instance import Instance
-from pipeline.siting.model import Model, solve, solve_scenario
+from pipeline.siting.model import Model, solve
 from pipeline.siting.options import Cost, Options
 from pipeline.siting.plan import Plan
 from pipeline.siting.result import Result, ScenarioBest
@@ -17,5 +17,4 @@ __all__ = [
     "ScenarioBest",
     "generators",
     "solve",
-    "solve_scenario",
 ]

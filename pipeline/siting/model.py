@@ -126,17 +126,11 @@ class Model:
 def solve(
     instance: Instance, options: Options, *, scenario_bests: Iterable[ScenarioBest] | None = None
 ) -> Result:
-    """Choose the sites. `scenario_bests` are answers of `solve_scenario` under the same options."""
+    """Choose the sites. `scenario_bests` come from `Model.solve_scenario`, with these options."""
     # A large model takes a while to prepare, so impossible requests are refused first.
     Family.of(instance.network.terminals, options)
     _check_scenarios(instance, options)
     return Model(instance, options).solve(scenario_bests=scenario_bests)
-
-
-def solve_scenario(instance: Instance, options: Options, name: str) -> ScenarioBest:
-    """Find the most profitable sites for one scenario (P2), perhaps on another machine."""
-    Family.of(instance.network.terminals, options)
-    return Model(instance, options).solve_scenario(name)
 
 
 def _check_scenarios(instance: Instance, options: Options) -> None:

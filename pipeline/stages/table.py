@@ -23,6 +23,7 @@ class Stage:
     name: str
     summary: str
     writes: tuple[str, ...]
+    may_write: tuple[str, ...] = ()  # Removed whenever a run does not write them.
     reads: tuple[str, ...] = ()
     settings: tuple[str, ...] = ()
     bundled: tuple[str, ...] = ()
@@ -49,6 +50,8 @@ def _tables(*names: str) -> tuple[str, ...]:
 
 
 _INSTANCE = ("terminals", "drayage", "linehaul", "lanes", "scenarios")
+# With closures, the instance also holds today's network, which still has those terminals.
+_TODAY = _tables("today/terminals", "today/drayage", "today/linehaul")
 _SPREAD = ("select/flows.parquet", "disaggregate/shares.parquet")
 _COUNTIES = tuple(
     f"counties.{key}" for key in ("population", "population_column", "zones", "zone_column")
@@ -128,6 +131,7 @@ _ANALYSIS = (
         "scenarios",
         "Build the demand scenarios and screen the candidates",
         writes=_tables(*_INSTANCE, "sites"),
+        may_write=_TODAY,
         reads=(
             *_in("containers", "lanes"),
             *_SPREAD,
@@ -188,13 +192,8 @@ def stages_of(study: Study) -> dict[str, Stage]:
     """Return the stages as they stand for one study, each after all that it needs."""
     stages = STAGES | {"terminals": _GENERATING} if study.terminals.generate else dict(STAGES)
     if study.terminals.closed:
-        # The instance then also holds today's network, with the closed terminals still in it.
-        today = _tables("today/terminals", "today/drayage", "today/linehaul")
-        stages["scenarios"] = replace(
-            stages["scenarios"], writes=stages["scenarios"].writes + today
-        )
         for name in ("solve", "report"):
-            reads = (*stages[name].reads, *(f"scenarios/{file}" for file in today))
+            reads = (*stages[name].reads, *(f"scenarios/{file}" for file in _TODAY))
             stages[name] = replace(stages[name], reads=reads)
     return stages
 

@@ -35,8 +35,8 @@ def best_plan(run: Run) -> list[Row]:
 
 
 def today(run: Run) -> list[Row]:
-    """Open nothing."""
-    return [{"sites": "none", **_shares(_model(run).evaluate([]).shares)}]
+    """Open nothing and close nothing."""
+    return [{"sites": "none", **_shares(_model(run).evaluate([]).shares_before)}]
 
 
 def named_sites(sites: Sequence[str], run: Run) -> list[Row]:

@@ -78,7 +78,7 @@ def closures(run: Run, sizes: Sequence[int] = (1, 2)) -> WhatIf:
     for size, terminal in product(sizes, [None, *own]):
         closed = [*run.study.terminals.closed, *filter(None, [terminal])]
         changes = {"terminals.closed": closed, "solver.q": size}
-        cases.append(Case({"closed": terminal or "none", "opened": size}, changes))
+        cases.append(Case({"closed": "; ".join(closed) or "none", "opened": size}, changes))
     layout = replace(SHARES, against_first="own_share")
     return WhatIf("closures", "Closing one terminal and opening others", cases, layout)
 

@@ -46,3 +46,11 @@ def test_assumptions_state_the_settings_in_force():
     assert "at most 3 sites" in said["Decision"]
     assert "$5,000,000" in said["Decision"]
     assert "Random demand" not in said
+
+
+def test_rates_alone_need_no_speeds():
+    study = Study(model={"cost": {"truck_rate": 2, "drayage_rate": 3, "rail_rate": 1}})
+    result = {"criterion": "minimax-regret", "method": "annealing", "intermodal_weight": 1.0}
+    said = dict(assumptions_of(study, result | {"selected": ["A"]}, 0))["Route choice"]
+    assert "$1 by rail" in said
+    assert "mph" not in said

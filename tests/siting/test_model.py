@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.siting import Instance, Model, Options, generators, solve, solve_scenario, threads
+from pipeline.siting import Instance, Model, Options, generators, solve, threads
 from tests.siting.checks import branching
 from tests.siting.problems import awkward_problem, some_variants, stored, stored_tables
 
@@ -41,7 +41,7 @@ def test_the_result_is_plain_strict_json():
 def check_apart(instance, options):
     names = options.scenarios or instance.probabilities
     sent = pickle.loads(pickle.dumps((instance, options)))
-    bests = [pickle.loads(pickle.dumps(solve_scenario(*sent, name))) for name in names]
+    bests = [pickle.loads(pickle.dumps(Model(*sent).solve_scenario(name))) for name in names]
     together = solve(instance, options).to_dict()
     assert solve(instance, options, scenario_bests=reversed(bests)).to_dict() == together
 

@@ -79,6 +79,15 @@ def test_closures_are_set_against_todays_network(run, solved):
     assert table.loc[("Chicago", 2), "own_share_change"] == pytest.approx(closed - today)
 
 
+def test_today_comes_before_the_studys_own_closures(solved):
+    today = result_with(solved)["shares_before"]["own"]
+    result_with(solved, "terminals.closed=Worcester")
+    run = Run(load_study(solved[0], ["terminals.closed=Worcester"]), solved[1])
+    table = conduct(run, designs.closures(run, [1]), map).table
+    assert table["closed"][:3].tolist() == ["none", "Worcester", "Worcester; Savannah"]
+    assert table["own_share"][0] == pytest.approx(today)
+
+
 def test_closures_with_no_solvable_case_are_refused(run):
     with pytest.raises(InputError, match="q is 9"):
         conduct(run, designs.closures(run, [9]), map)
