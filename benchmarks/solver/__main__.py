@@ -15,7 +15,6 @@ PARTS = {
     "hm14": hm14.annealing,
     "unseen": hm14.unseen,
     "hm14-exact": hm14.exact,
-    "national": sizes.national,
 }
 
 
