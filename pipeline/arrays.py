@@ -9,6 +9,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
+Rows = Ints | slice
+"""Some of the lanes, or `EVERY` one."""
+EVERY = slice(None)
+
 Sites = tuple[int, ...]
 """A set of candidates, as ascending positions in the list of candidates."""
 

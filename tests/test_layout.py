@@ -20,7 +20,7 @@ market
 demand network
 sources
 study
-arrays earth errors files ledger locations progress text
+arrays earth errors files lazy ledger locations memo progress text threads
 """.strip().splitlines()
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.demand.draws import LaneDraws, Scenarios
 from pipeline.demand.places import ENDS, positions
-from pipeline.demand.scenarios import totals_under
 from pipeline.market.calibration import BAND_MILES, BANDS, band_of
 from pipeline.market.impact import Impact
 from pipeline.market.transport import TransportModel
@@ -107,14 +107,15 @@ def fresh_draws(
     plan: Plan, impact: Impact, lanes: pd.DataFrame, growth: pd.DataFrame
 ) -> pd.DataFrame:
     """Return the built plan's lifts and profit in random futures around the base forecast."""
-    worth, changed = plan.economics.lift_worth, impact.changed_lanes
-    gain = impact.gain_per_container(worth)[:, None]
-    reached, containers = lanes.iloc[impact.lanes], lanes[["containers"]].to_numpy()
-    lifted = impact.lanes_gained.T * containers[impact.lanes]
-    lifts = totals_under(growth, reached, lifted).T
-    earned = totals_under(growth, lanes.iloc[changed], gain * containers[changed])[:, 0]
+    count, worth, gained = growth.shape[1], plan.economics.lift_worth, impact.lanes_gained
+    draws = LaneDraws.of(growth, lanes, lanes["containers"].to_numpy(np.float64))
+    futures = Scenarios(
+        tuple(growth.columns), np.full(count, 1 / count), (), np.full(count, np.nan), draws
+    )
+    lifts = np.array([futures.totals(one, impact.lanes) for one in gained]).reshape(-1, count)
+    earned = futures.totals(impact.after.earnings(worth) - impact.before.earnings(worth))
     # Transfers follow no lane of their own, so each site's are in proportion to its other lifts.
-    expected = impact.lanes_gained @ impact.transport.scenarios.expected[impact.lanes]
+    expected = gained @ impact.transport.scenarios.expected[impact.lanes]
     whole = plan.lifts @ impact.transport.scenarios.probability
     lifts *= np.divide(whole, expected, out=np.ones(len(whole)), where=expected > 0)[:, None]
     economics, elsewhere = plan.economics.in_futures(len(earned)), worth[list(plan.sites)] @ lifts

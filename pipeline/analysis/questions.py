@@ -8,7 +8,7 @@ from pipeline.analysis.answers import Analysis
 from pipeline.analysis.appraisal.solved import appraise_result, single_sites
 from pipeline.analysis.facts import Facts
 from pipeline.analysis.opportunities import with_full_values
-from pipeline.demand.scenarios import draw_growth
+from pipeline.demand.draws import draw_growth
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
 from pipeline.study.settings import Study
@@ -30,7 +30,8 @@ def analyse(
     built, transport = result.built, problem.transport
     plan, scenarios = problem.plan(built.added), transport.scenarios.names
     impact, demand = problem.impact(plan), problem.instance.lanes
-    unchanged = (n for n in scenarios if np.allclose(demand[n], lanes["containers"], 1e-6, 0))
+    stated = (name for name in scenarios if name in demand)
+    unchanged = (n for n in stated if np.allclose(demand[n], lanes["containers"], 1e-6, 0))
     base = next(unchanged, None)
     base_scenario = scenarios[0] if base is None else base
     names = points.set_index("place")["name"]

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from pandas.api.types import union_categoricals
 
 from pipeline.arrays import Flags, Floats
 from pipeline.demand.commodities import among
 from pipeline.demand.disaggregate import Spread
-from pipeline.demand.places import ENDS, positions
+from pipeline.demand.draws import LaneDraws
+from pipeline.demand.places import ENDS
 from pipeline.demand.ports import MODELLED, on_port_lane
 from pipeline.demand.trade import INTERMODAL, RAIL
-from pipeline.earth import straight_miles
 from pipeline.errors import InputError, first_few
 from pipeline.progress import advance
 
@@ -51,21 +50,20 @@ class LaneScenarios(NamedTuple):
 
     def chunks(self) -> Iterator[pd.DataFrame]:
         """Yield an instance's lanes table a part at a time, since the whole can take gigabytes."""
-        for first in range(0, len(self.lanes), _LANES_PER_CHUNK):
-            yield self.whole(slice(first, first + _LANES_PER_CHUNK))
-            advance(
-                "Building scenarios",
-                min(first + _LANES_PER_CHUNK, len(self.lanes)),
-                len(self.lanes),
-            )
+        count, draws = len(self.lanes), LaneDraws.of(self.growth, self.lanes, self.base)
+        for first in range(0, count, _LANES_PER_CHUNK):
+            rows = slice(first, first + _LANES_PER_CHUNK)
+            lanes = self.lanes.iloc[rows]
+            columns = {name: column[rows] for name, column in self.stated.items()}
+            columns |= dict(zip(self.growth.columns, draws.on(rows), strict=True))
+            containers = pd.DataFrame(columns, lanes.index, copy=False)
+            yield pd.concat([lanes.iloc[:, :3], containers, lanes.iloc[:, 3:]], axis=1)
+            advance("Building scenarios", min(rows.stop, count), count)
 
-    def whole(self, rows: slice = slice(None)) -> pd.DataFrame:
-        """Return an instance's lanes table."""
-        lanes = self.lanes.iloc[rows]
-        stated = {name: column[rows] for name, column in self.stated.items()}
-        drawn = lane_growth(self.growth, lanes, self.base[rows])
-        stated_table = pd.DataFrame(stated, lanes.index, copy=False)
-        return pd.concat([lanes.iloc[:, :3], stated_table, drawn, lanes.iloc[:, 3:]], axis=1)
+    @property
+    def first_is_base(self) -> bool:
+        """Whether `growth` multiplies the first scenario, and so can stand for the draws."""
+        return np.array_equal(next(iter(self.stated.values())), self.base)
 
 
 def with_added(lanes: pd.DataFrame, added: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -217,47 +215,3 @@ def scenario_odds(
         raise InputError(f"The scenarios' probabilities sum to {1 - left:.9g}. Make it {fix}.")
     odds += [left / len(draws) for _ in draws]
     return pd.DataFrame({"scenario": names, "probability": odds})
-
-
-def draw_growth(
-    places: pd.DataFrame,
-    *,
-    draws: int,
-    sigma: float,
-    correlation_miles: float,
-    seed: int,
-    fresh: bool = False,
-) -> pd.DataFrame:
-    """Return a growth factor for each place (row) and draw (column).
-
-    Growth is lognormal with mean 1, and its logarithms d miles apart have correlation
-    exp(-d / correlation_miles). `fresh` draws come from a stream of their own, so a plan is never
-    tested on those it was chosen for. Asking for more draws keeps the earlier ones.
-    """
-    correlation = np.exp(-straight_miles(places, places) / correlation_miles)
-    # Two places at one point would make the matrix singular.
-    correlation[np.diag_indices(len(places))] += 1e-9
-    noise = np.random.default_rng([seed, fresh]).standard_normal((draws, len(places)))
-    logarithm = sigma * (np.linalg.cholesky(correlation) @ noise.T) - sigma**2 / 2
-    names = [f"draw {number + 1}" for number in range(draws)]
-    return pd.DataFrame(np.exp(logarithm), index=pd.Index(places["place"]), columns=names)
-
-
-def lane_growth(
-    growth: pd.DataFrame, lanes: pd.DataFrame, base: Floats | float = 1.0
-) -> pd.DataFrame:
-    """Return each lane's `base` times its growth in each draw: the mean of its two ends."""
-    origin, destination = (positions(lanes[end], growth.index) for end in ENDS)
-    halves = {name: growth[name].to_numpy() / 2 for name in growth.columns}
-    factors = {
-        name: (half.take(origin) + half.take(destination)) * base for name, half in halves.items()
-    }
-    return pd.DataFrame(factors, index=lanes.index, copy=False)
-
-
-def totals_under(growth: pd.DataFrame, lanes: pd.DataFrame, values: ArrayLike) -> Floats:
-    """Sum `values` (lanes x k) under each draw (draws x k), without a table of lanes x draws."""
-    by_place = np.zeros((len(growth), np.shape(values)[1]))
-    for end in ENDS:
-        np.add.at(by_place, positions(lanes[end], growth.index), np.asarray(values) / 2)
-    return np.asarray(growth.to_numpy().T @ by_place, dtype=np.float64)

@@ -6,31 +6,35 @@ This is the whole of the choice model, for today's network, a candidate and a pl
     log odds(rail) = constant + nest x log(sum of the weights)
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Ints, per, totals_by
+from pipeline.arrays import EVERY, Flags, Floats, Ints, Rows, per, totals_by
+from pipeline.demand.draws import Scenarios
+from pipeline.lazy import cached_property
 from pipeline.market import trains
 from pipeline.market.enumerated import Legs
-from pipeline.market.factored import Lanes
+from pipeline.market.factored import Lanes, rail_shares
 from pipeline.market.hubs import Hubs
-from pipeline.market.instance import Distances, Scenarios
+from pipeline.market.instance import Distances
 from pipeline.market.mode_share import rail_share
 from pipeline.market.routes import DESTINATION, ORIGIN, Flows, Routes, RouteWeights, reach_of
-from pipeline.market.threads import in_parts
 from pipeline.market.utility import MILES, rail_cost
 from pipeline.market.weights import Decay
 from pipeline.study.choice import ChoiceModel
+from pipeline.threads import by_lane, each_part, in_parts
 
-NEARER = 3.0  # assumed: within a hub, drayage counts this many times as much as between hubs
+NEARER = 3  # assumed: within a hub, drayage counts this many times as much as between hubs
 KEENER = 8  # the power of weights by which a lane's best route is picked out
+LARGEST_POWER = 600.0  # of e, with room left in a float to multiply it
 USUAL_HAUL = 1000.0  # miles: under power decay, terminals of one hub are compared on such a trip
 
 
-class Setting(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Setting:
     """What every plan has in common."""
 
     network: Distances
@@ -38,11 +42,25 @@ class Setting(NamedTuple):
     scenarios: Scenarios
     lanes: Lanes
     drayage_cost: Floats  # [end, place, terminal]
+    _scales: list[tuple[Floats, Floats]] = field(default_factory=list, init=False)
 
     @property
     def decay(self) -> Decay:
         model = self.model
         return Decay(model.decay == "exponential", model.alpha / model.nest, model.nest)
+
+    def odds_scale(self, constant: Floats) -> Floats:
+        """Return exp(constant + alpha x truck cost). It is kept, as every plan has the same."""
+        for known, scale in self._scales[:]:
+            if known is constant:
+                return scale
+
+        def on(rows: Rows) -> Floats:
+            power = constant[rows] + self.model.alpha * self.lanes.truck_cost[rows]
+            return np.asarray(np.exp(power.clip(max=LARGEST_POWER)))
+
+        self._scales[:] = [(constant, scale := by_lane(on, len(constant)))]
+        return scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,15 +155,35 @@ class Assignment:
     def weights(self) -> RouteWeights:
         return self.routes.weights()
 
-    def log_odds(self, lanes: Ints | slice = slice(None)) -> Floats:
-        nest = self.network.setting.model.nest
-        return np.asarray(self.fit.constant[lanes] + nest * self.weights.part(lanes).logsum)
+    def by_lane(self, work: Callable[[Rows], Floats], lanes: Rows = EVERY) -> Floats:
+        return by_lane(work, len(self.fit.constant), lanes)
+
+    @property
+    def inclusive_value(self) -> Floats:
+        """What each lane's routes add to the log odds of rail."""
+        nest, weights = self.network.setting.model.nest, self.weights
+        return self.by_lane(lambda rows: nest * weights.part(rows).logsum)
+
+    @property
+    def log_odds(self) -> Floats:
+        return self.fit.constant + self.inclusive_value
 
     @cached_property
     def share(self) -> Floats:
         """Rail's share of each lane."""
-        parts = in_parts(lambda lanes: rail_share(self.log_odds(lanes)), len(self.weights.total))
-        return np.concatenate(list(parts))
+        if not self.routes.factors:
+            return rail_share(self.log_odds)
+        # The same, without a logarithm and an exponential for every lane of every plan.
+        setting, total = self.network.setting, self.weights.total
+        scale, share = setting.odds_scale(self.fit.constant), np.empty(len(total))
+        each_part(
+            lambda at: rail_shares(setting.decay, scale[at], total[at], share[at]), len(total)
+        )
+        return share
+
+    def with_constant(self, constant: Floats) -> "Assignment":
+        same = constant is self.fit.constant
+        return self if same else self.with_fit(replace(self.fit, constant=constant))
 
     def with_fit(self, fit: Fit) -> "Assignment":
         """Return the assignment under a fit that leaves the open routes' weights as they are."""
@@ -158,9 +196,13 @@ class Assignment:
         """Each lane's containers by rail."""
         return self.share * self.network.setting.scenarios.expected
 
+    def spread(self, *, drayage: bool = True) -> Flows:
+        expected = self.network.setting.scenarios.expected
+        return self.routes.spread(self.share, expected, self.weights, drayage=drayage)
+
     @cached_property
     def flows(self) -> Flows:
-        return self.routes.spread(self.by_rail, self.weights)
+        return self.spread()
 
     def on_rows(self, flows: Flows) -> list[Floats]:
         """Divide the flows on drayage legs among the members, at each end."""
@@ -221,74 +263,94 @@ class Assignment:
             total += totals_by(at, rows[side] * miles[side, end.place, at], len(total))
         return total
 
-    @property
-    def miles(self) -> dict[str, float]:
-        """The container-miles of the boxes that go by rail."""
+    @cached_property
+    def totals(self) -> dict[str, float]:
+        """The `boxes` by rail, their miles by `drayage` and by `rail`, and others' by each mode."""
+        setting, share = self.network.setting, self.share
+
+        def direct(part: slice) -> Floats:
+            boxes = setting.scenarios.expected[part] * (1 - share[part])
+            modes = setting.network.direct_modes(part).values()
+            return np.array(
+                [(boxes * setting.network.truck_miles[part] * by).sum() for by in modes]
+            )
+
         rail = self.flows.rail * np.nan_to_num(self.network.hubs.rail_miles, posinf=0.0)
-        return {"drayage": float(self.drayage_miles.sum()), "rail": float(rail.sum())}
+        totals = self.flows.rail.sum(), self.drayage_miles.sum(), rail.sum()
+        by_mode = np.asarray(sum(in_parts(direct, len(share))))
+        keys = "boxes", "drayage", "rail", "truck", "carload", "other"
+        return dict(zip(keys, map(float, (*totals, *by_mode)), strict=True))
 
     def on_legs(self, end: int, by_row: Floats | Flags) -> Floats:
         """Average a number for each row of drayage over the members of each leg."""
         return np.add.reduceat(by_row * self.splits[end], self.network.ends[end].first)
 
-    def mean(
+    def times(
         self,
-        lanes: Ints | slice,
-        pickup: Floats | None = None,
+        pickup: Floats | Flags | None = None,
         rail: Floats | float = 1.0,
-        delivery: Floats | None = None,
-    ) -> Floats:
-        """Average a product over the routes of some lanes, by the containers that take them.
-
-        `pickup` and `delivery` have a number for each row of drayage, and `rail` for each leg.
-        """
+        delivery: Floats | Flags | None = None,
+    ) -> Routes:
+        """Weight the routes by a number for each row of drayage, and for each leg by rail."""
         first = 1.0 if pickup is None else self.on_legs(ORIGIN, pickup)
         last = 1.0 if delivery is None else self.on_legs(DESTINATION, delivery)
-        routes = self.routes.on(lanes).times(first, rail, last)
-        return routes.fraction_of(self.weights.part(lanes))
+        return self.routes.times(first, rail, last)
 
-    def lifted(
-        self, lanes: Ints | slice, worth: Floats, *, company: bool = False
-    ) -> tuple[Floats, Floats]:
-        """Return the worth of a container's lift at each end, for a `worth` by terminal.
+    def mean(self, lanes: Rows, *terms: Routes, of_all: bool = False) -> Floats:
+        """Average some products from `times`, added up, over each lane's containers by rail.
 
-        Containers by truck count, with none. So do all but the company's, if `company` is set.
+        With `of_all`, those by truck count too, with none.
+        """
+        whole, share = self.weights, self.share
+
+        def on(rows: Rows) -> Floats:
+            mean = np.asarray(sum(term.fraction_of(whole, rows) for term in terms))
+            return mean * share[rows] if of_all else mean
+
+        return self.by_lane(on, lanes)
+
+    def lifting(self, worth: Floats | Flags, *, company: bool = False) -> tuple[Routes, Routes]:
+        """Weight the routes by the `worth`, by terminal, of their lift at each end.
+
+        With `company`, the lifts that the company does not earn on are worth nothing.
         """
         hubs, (first, last) = self.network.hubs, self.network.ends
-        by_member = worth[hubs.terminal] * (hubs.ours if company else 1.0)
-        part, share = hubs.company_part if company else np.ones(()), self.share[lanes]
-        return (
-            share * self.mean(lanes, pickup=by_member[first.member], rail=part),
-            share * self.mean(lanes, rail=part.T, delivery=by_member[last.member]),
-        )
+        by_member = np.where(hubs.ours | (not company), worth[hubs.terminal], 0.0)
+        part = hubs.company_part if company else np.ones(())
+        pickup, delivery = by_member[first.member], by_member[last.member]
+        return self.times(pickup, part), self.times(None, part.T, delivery)
 
-    def rail_price(self, lanes: Ints | slice) -> Floats:
+    def earnings(self, worth: Floats) -> Floats:
+        """Return what the company earns for each container of each lane."""
+        return self.mean(EVERY, *self.lifting(worth, company=True), of_all=True)
+
+    def rail_price(self, lanes: Rows) -> Floats:
         """Return the mean cost of a container by rail, door to door."""
         (first, last), rail = self.network.ends, np.nan_to_num(self.network.rail_cost, posinf=0.0)
-        ends = self.mean(lanes, pickup=first.cost) + self.mean(lanes, delivery=last.cost)
-        return ends + self.mean(lanes, rail=rail)
+        legs = self.times(pickup=first.cost), self.times(delivery=last.cost), self.times(rail=rail)
+        return self.mean(lanes, *legs)
 
-    def best_route(self, lanes: Ints | slice) -> Floats:
+    def best_route(self, lanes: Rows) -> Floats:
         """Return the dollars by which each lane's best route beats the truck, its appeal included.
 
         It is the logsum of a far keener choice, in which a second route adds next to nothing.
         """
-        routes = self.routes.on(lanes)
-        first, _, rail, last = routes.legs
-        keen = routes.times(
-            *(appeal ** (KEENER - 1) for appeal in (first.appeal, rail, last.appeal))
+        first, _, rail, last = self.routes.legs
+        keen = self.routes.times(
+            *(one ** (KEENER - 1) for one in (first.appeal, rail, last.appeal))
         )
-        decay = routes.decay._replace(rate=routes.decay.rate * KEENER)
-        return np.nan_to_num(replace(keen, decay=decay).weights().logsum / decay.rate, neginf=-1e9)
+        keen = replace(keen, decay=keen.decay._replace(rate=keen.decay.rate * KEENER))
+        logsum = self.by_lane(lambda rows: keen.weights_of(rows).logsum, lanes)
+        return np.asarray(logsum / keen.decay.rate).clip(-1e9)
 
-    def lifts_by_scenario(self, terminal: int, scenarios: Scenarios) -> Floats:
+    def lifts_by_scenario(self, terminal: int) -> Floats:
         """Return a terminal's lifts. Its transfers are in proportion to all moves by rail."""
         here = np.arange(len(self.fit.matching)) == terminal
-        lanes = self.network.reached(here)
-        lifts = scenarios.totals(np.add(*self.lifted(lanes, here.astype(float))), lanes)
-        return lifts + self.transfers_by_scenario(here, scenarios)
-
-    def transfers_by_scenario(self, terminals: Flags, scenarios: Scenarios) -> Floats:
-        if not (expected := self.transfers[terminals].sum()):
-            return np.zeros(len(scenarios.names))
-        return np.asarray(expected * scenarios.totals(self.share) / self.by_rail.sum())
+        lanes, scenarios = self.network.reached(here), self.network.setting.scenarios
+        lifts = scenarios.totals(self.mean(lanes, *self.lifting(here), of_all=True), lanes)
+        if not self.transfers[terminal]:
+            return lifts
+        moves = scenarios.totals(self.share)
+        return np.asarray(
+            lifts + self.transfers[terminal] * moves / (moves @ scenarios.probability)
+        )

@@ -4,18 +4,19 @@
 
 import logging
 import math
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import root
 from scipy.special import logit
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.errors import InputError
+from pipeline.market.assignment import Assignment
 from pipeline.market.instance import Distances
 from pipeline.market.mode_share import NO_ROUTES
-from pipeline.market.threads import in_parts
 from pipeline.market.weights import kernel
+from pipeline.threads import each_part, summed
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +25,8 @@ BANDS = (*(f"{a:,} to {b:,}" for a, b in pairwise(BAND_MILES)), f"Over {BAND_MIL
 COMMITTED = 40.0  # log odds at which a truck's share is lost in rounding
 REACHABLE = 1e-5, 0.99  # shares of the freight that has a route; 0 and 1 need infinite constants
 NEARLY = 0.05  # in log odds: a miss that one step of Newton's method all but removes
+MET = 1e-6  # in log odds
+NEWTON_STEP = 2.0  # the longest that is trusted from further off
 NOTABLE_MISS = 0.02
 TOTAL, SERVED, BY_RAIL = -3, -2, -1
 
@@ -47,7 +50,8 @@ class LaneConstants:
         self._counted_in = np.full(len(expected), -1, np.int16)
         self._labels: list[str] = []
         self._shares: list[float] = []
-        self._first_port, self._reachable = 0, REACHABLE
+        self._first_port, self._reachable, self._left = 0, REACHABLE, math.inf
+        self._last = np.zeros(0), np.zeros(0)
         self.values: Floats | None = None
         """As last fitted."""
 
@@ -84,51 +88,74 @@ class LaneConstants:
         if unrecorded:
             logger.warning("No domestic lane has an observed_share, so they follow the ports'.")
 
+    def start_from(self, values: Floats | None) -> None:
+        """Begin the next fit from another's values, if they are as many."""
+        self.values = (
+            values if values is not None and len(values) == len(self._shares) + 2 else None
+        )
+
     def on_lanes(self, values: Floats) -> Floats:
-        """Return each lane's constant."""
-        slopes = np.diff(values, append=values[-1])
-        return np.asarray(values.take(self._value) + self._toward_next * slopes.take(self._value))
+        """Return each lane's constant. The same values give the same array."""
+        if not np.array_equal(values, (last := self._last)[0]):
+            slopes, found = np.diff(values, append=values[-1]), np.empty(len(self._value))
+            below, part = self._value, self._toward_next
+            each_part(lambda at: _join(values, slopes, below[at], part[at], found[at]), len(found))
+            self._last = last = values.copy(), found
+        return last[1]
 
-    def refit(self, log_odds: Floats) -> tuple[Floats, float]:
-        """Move the values to match the shares, given the lanes' log odds without them.
+    def refit(self, found: Assignment) -> tuple[Assignment, float]:
+        """Move the values toward the shares, for the routes' weights as they are.
 
-        Return each lane's constant, and a bound on the miss that is left, in log odds.
+        Return the assignment with the new constants, and about the miss that is left, in log odds.
         """
-        values = self.values = self._guess(log_odds) if self.values is None else self.values.copy()
-        tallies = {values.tobytes(): self._tally(values, log_odds)}
-        total, served = next(iter(tallies.values()))[:, [TOTAL, SERVED]].T
+        values = self._guess(found.inclusive_value) if self.values is None else self.values.copy()
+        self.values = values
+
+        @lru_cache(1)
+        def tallied(key: bytes) -> Floats:
+            nonlocal found
+            found = found.with_constant(self.on_lanes(np.frombuffer(key)))
+            return self._tally(found)
+
+        total, served = tallied(values.tobytes())[:, [TOTAL, SERVED]].T
         (live,) = np.nonzero(served > 0)
         if not len(live):
-            return self.on_lanes(values), 0.0
+            return found, 0.0
         wanted = logit(((self._shares * total)[live] / served[live]).clip(*self._reachable))
 
         def misses(trial: Floats) -> tuple[Floats, Floats]:
             values[live] = trial
-            if (key := values.tobytes()) not in tallies:
-                tallies[key] = self._tally(values, log_odds)
-            sums = tallies[key][live] / served[live, None]
+            sums = tallied(values.tobytes())[live] / served[live, None]
             share = sums[:, BY_RAIL].clip(1e-300, 1 - 1e-15)
             return logit(share) - wanted, sums[:, live] / (share * (1 - share))[:, None]
 
         miss, slopes = misses(values[live])
-        if (left := float(np.abs(miss).max())) < NEARLY:
-            values[live] -= np.linalg.lstsq(slopes, miss)[0].clip(-1.0, 1.0)
+        step, left = np.linalg.lstsq(slopes, miss)[0], float(np.abs(miss).max())
+        if left < MET:  # So a start that is already at equilibrium stays just as it is.
+            left = 0.0
+        elif left < NEARLY or (left < self._left and np.abs(step).max() < NEWTON_STEP):
+            values[live] -= step.clip(-NEWTON_STEP, NEWTON_STEP)
+            self._left = left
         else:
+            from scipy.optimize import (
+                root,
+            )  # It is slow to import, and a warm start never needs it.
+
             values[live] = root(misses, values[live], jac=True, method="lm", tol=1e-9).x
             left = 0.0
         at_ports = live[live >= self._first_port]
         values[-2] = values[at_ports if len(at_ports) else live].mean()
-        return self.on_lanes(values), left**2
+        return found.with_constant(self.on_lanes(values)), left**2
 
-    def check_misses(self, log_odds: Floats, *, warn: bool) -> None:
-        """Name each share that is missed, given log odds that include the constants."""
-        sums = self._tally(self.uniform(0.0), log_odds)
+    def check_misses(self, found: Assignment, *, warn: bool) -> None:
+        """Name each share that is missed."""
+        sums = self._tally(found)
         if not sums[:, SERVED].any():
             raise InputError(NO_ROUTES)
-        found = (sums[:, [SERVED, BY_RAIL]] / sums[:, [TOTAL]]).tolist()
+        parts = (sums[:, [SERVED, BY_RAIL]] / sums[:, [TOTAL]]).tolist()
         missed = [
             f"{label}, {got:.0%} for {share:.0%} ({served:.0%} has a route)"
-            for label, share, (served, got) in zip(self._labels, self._shares, found, strict=True)
+            for label, share, (served, got) in zip(self._labels, self._shares, parts, strict=True)
             if abs(got - share) > NOTABLE_MISS
         ]
         if missed and warn:
@@ -176,38 +203,38 @@ class LaneConstants:
         values[:size] = logit(np.clip(self._shares, *REACHABLE)) - summed / served.clip(1e-300)
         return values
 
-    def _tally(self, values: Floats, log_odds: Floats) -> Floats:
-        def tally(part: slice) -> Floats:
-            sums = np.zeros((len(self._shares), len(values) + 3))
-            value, counted_in = self._value[part], self._counted_in[part]
-            freight = self._expected[part], log_odds[part]
-            _tally(values, sums, value, self._toward_next[part], counted_in, *freight)
-            return sums
+    def _tally(self, found: Assignment) -> Floats:
+        total, share, count = found.weights.total, found.share, len(self._shares)
 
-        return np.asarray(sum(in_parts(tally, len(log_odds))))
+        def add(at: slice, sums: Floats) -> None:
+            lanes = self._value[at], self._toward_next[at], self._counted_in[at], self._expected[at]
+            _tally(sums, *lanes, total[at], share[at])
+
+        return summed(add, len(self._value), [(count, count + 5)])[0]
+
+
+@kernel
+def _join(values: Floats, slopes: Floats, below: Ints, part: Floats, found: Floats) -> None:
+    for row in range(len(found)):
+        found[row] = values[below[row]] + part[row] * slopes[below[row]]
 
 
 @kernel
 def _tally(
-    values: Floats,
     sums: Floats,
-    value: Ints,
-    toward_next: Floats,
-    counted_in: Ints,
-    containers: Floats,
-    log_odds: Floats,
+    below: Ints,
+    part: Floats,
+    group: Ints,
+    boxes: Floats,
+    total: Floats,
+    share: Floats,
 ) -> None:
     """For each share, total its rail containers' slope in each value, and then its containers."""
-    for row in range(len(value)):
-        share_row, below, part = counted_in[row], value[row], toward_next[row]
-        if share_row < 0:
-            continue
-        sums[share_row, TOTAL] += containers[row]
-        if log_odds[row] > -math.inf:
-            constant = values[below] + part * (values[below + 1] - values[below])
-            share = 1.0 / (1.0 + math.exp(-log_odds[row] - constant))
-            slope = containers[row] * share * (1.0 - share)
-            sums[share_row, below] += slope * (1.0 - part)
-            sums[share_row, below + 1] += slope * part
-            sums[share_row, SERVED] += containers[row]
-            sums[share_row, BY_RAIL] += containers[row] * share
+    for row in range(len(below)):
+        if group[row] >= 0:
+            tally, by_rail = sums[group[row]], boxes[row] * share[row]
+            tally[below[row]] += by_rail * (1.0 - share[row]) * (1.0 - part[row])
+            tally[below[row] + 1] += by_rail * (1.0 - share[row]) * part[row]
+            tally[TOTAL] += boxes[row]
+            tally[SERVED] += boxes[row] * (total[row] > 0.0)
+            tally[BY_RAIL] += by_rail

@@ -21,9 +21,9 @@ class Legs(NamedTuple):
 
 @kernel
 def total_weights(
-    lanes: Lanes, legs: Legs, decay: Decay | None, total: Floats, log_scale: Floats
+    lanes: Lanes, legs: Legs, decay: Decay | None, total: Floats, exponents: Floats
 ) -> None:
-    """Total each lane's routes, as total x exp(log_scale)."""
+    """Total each lane's routes, as total x exp(STEP x exponent)."""
     starts, ends = legs.pickup, legs.delivery
     for lane in range(len(total)):
         origin, destination = lanes.origin[lane], lanes.destination[lane]
@@ -39,7 +39,7 @@ def total_weights(
                     route_exponent, weight = route_weight(decay, cost, truck_cost)
                     exponent, old, new = align(decay, exponent, summed, route_exponent, weight)
                     summed = summed * old + weight * appeal * new
-        total[lane], log_scale[lane] = summed, STEP * exponent
+        total[lane], exponents[lane] = summed, exponent
 
 
 @kernel
@@ -49,7 +49,7 @@ def spread(
     decay: Decay | None,
     carried: Floats,
     total: Floats,
-    log_scale: Floats,
+    exponents: Floats,
     on_pickup: Floats,
     on_rail: Floats,
     on_delivery: Floats,
@@ -69,7 +69,7 @@ def spread(
                     exponent, weight = route_weight(decay, cost, truck_cost)
                     if exponent != scaled_exponent:
                         scaled_exponent = exponent
-                        scale = math.exp(STEP * exponent - log_scale[lane]) / total[lane]
+                        scale = math.exp(STEP * (exponent - exponents[lane])) / total[lane]
                     appeal = starts.appeal[i] * ends.appeal[j] * legs.rail_appeal[k, m]
                     boxes = weight * scale * appeal * carried[lane]
                     on_pickup[i] += boxes

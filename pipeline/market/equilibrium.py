@@ -10,7 +10,7 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.market.assignment import Assignment, Fit, OpenNetwork
 from pipeline.market.calibration import LaneConstants
-from pipeline.market.trains import between_markets, frequency_utility
+from pipeline.market.trains import between_markets, frequency_utility, with_feedback
 
 TODAY, PLAN, ROUGH = 1e-6, 1e-4, 5e-3
 """Gaps that count as equilibrium. Every plan is measured from today's, so that is the tightest."""
@@ -58,9 +58,7 @@ def equilibrium(network: OpenNetwork, start: Fit, aims: Aims, tolerance: float) 
         fit = Fit(found.fit.constant, matching, crowding.clip(max=0.0), frequency)
         found, miss = Assignment(network, fit), 0.0
         if aims.shares:
-            logsum = found.weights.logsum
-            constant, miss = aims.shares.refit(network.setting.model.nest * logsum)
-            found = found.with_fit(replace(fit, constant=constant))
+            found, miss = aims.shares.refit(found)
 
         prices = np.array([fit.matching, fit.crowding])
         for row, (aim, most) in enumerate([(aims.lifts, LARGEST_PRICE), (aims.capacity, 0.0)]):
@@ -73,14 +71,13 @@ def equilibrium(network: OpenNetwork, start: Fit, aims: Aims, tolerance: float) 
         earned = parts = frequency
         if trains:
             priced = aims.lifts is not None or aims.capacity is not None
-            flows = (
-                found.flows.rail if priced else found.routes.on_trains(found.by_rail, found.weights)
-            )
-            volume = between_markets(hubs, flows, markets)
-            earned = frequency_utility(trains, volume)
+            flows = found.flows if priced else found.spread(drayage=False)
+            volume = between_markets(hubs, flows.rail, markets)
+            step = frequency_utility(trains, volume) - frequency
+            earned = frequency + with_feedback(trains, volume, step)
             # A leg matters by its part of its market's boxes. One with none still counts a little.
             parts = volume / (volume.sum(axis=1, keepdims=True) + FEW_LIFTS) + 1e-3 / (markets or 1)
-            gap = max(gap, (parts * np.abs(earned - frequency)).sum(axis=1).max(initial=0.0))
+            gap = max(gap, (parts * np.abs(step)).sum(axis=1).max(initial=0.0))
         return Round(
             np.append(prices, earned), np.append(np.ones(2 * count), parts), max(gap, miss)
         )

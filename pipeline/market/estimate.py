@@ -8,6 +8,7 @@ It follows the equations of `assignment` in dense NumPy, with three short cuts:
 - What all other trains and shadow prices then do to the lifts is taken to be linear.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,16 @@ from pipeline.market.assignment import KEENER, NEARER
 from pipeline.market.equilibrium import padded
 from pipeline.market.hubs import Hubs
 from pipeline.market.impact import comparable, rule_of_half
-from pipeline.market.trains import between_markets, by_market, frequency_utility, leg_appeal
+from pipeline.market.trains import (
+    between_markets,
+    by_market,
+    frequency_utility,
+    leg_appeal,
+    with_feedback,
+)
 from pipeline.market.transport import TransportModel
 from pipeline.market.utility import rail_cost
-from pipeline.market.zones import Zones, both_ways, finite
+from pipeline.market.zones import Zones, both_ways, by_hub, finite
 
 BONUS = 0.05  # of utility: the nudge by which the rest of the network's answer is measured
 MOST_ROUNDS, GAP = 30, 3e-3
@@ -50,16 +57,25 @@ class _End(NamedTuple):
 
 class _Legs(NamedTuple):
     hubs: Hubs
+    places: Ints
     near: _End
     far: _End
     fare: Floats  # [near hub, far hub]
 
 
 class _Loaded(NamedTuple):
-    boxes: Floats  # [place, zone]: by rail
-    price: Floats  # [place, zone]
-    best: Floats  # [place, zone]: as `Assignment.best_route`
-    per_weight: Floats  # [place, zone]: boxes for each unit of the routes' weight
+    """The freight of each place. Tables are [place, zone] unless marked."""
+
+    boxes: Floats  # by rail
+    price: Floats
+    best: Floats  # as `Assignment.best_route`
+    per_weight: Floats  # boxes for each unit of the routes' weight
+    weight: Floats  # [place, near hub]
+    lifts: Floats  # [place, near member]
+    drayage_miles: Floats  # [place], at this end
+
+
+class _Totals(NamedTuple):
     on_trains: Floats  # [hub near the places, far hub]
     lifts: Floats  # [terminal], at both ends
     earning: Floats  # [terminal]: those of them that the company earns on
@@ -69,62 +85,65 @@ class _Loaded(NamedTuple):
 
 
 class Estimator:
-    """Merges the lanes once, and then scores any candidate."""
+    """Merges and loads today's lanes once, and then scores any candidate."""
 
     def __init__(self, transport: TransportModel) -> None:
         self._transport, self._zones = transport, Zones.of(transport)
         setting, self._today = transport.setting, transport.no_build
         self._model, self._fit, self._rate = setting.model, self._today.fit, setting.decay.rate
         self._hubs, today = self._today.network.hubs, self._today
-        self._miles = finite(both_ways(setting.network.drayage_miles))
         self._usual_miles = per(today.drayage_miles, today.lifts - today.transfers)
         self._markets = self._hubs.market.max() + 1
         self._volume = between_markets(self._hubs, today.flows.rail, self._markets)
 
+        zones = self._zones
+        self._reach = np.isfinite(zones.drayage_cost)
+        self._old = old = self._legs(self._hubs, np.arange(len(zones.boxes)))
+        self._old_rail = rail = self._rail(old, self._fit.frequency)
+        true_odds = zones.by_rail / (zones.boxes - zones.by_rail).clip(1e-12)
+        scale = per(true_odds, (old.near.weight @ rail @ old.far.weight.T) ** self._model.nest)
+        self._scale = np.where(scale > 0, scale, zones.scale)
+        self._before = self._loaded(old, rail)
+
         # By reciprocity, a box on a leg adds as much to some lifts as a bonus on those lifts adds
         # to the leg's utility. The first row is for the company's lifts, and the second for all.
-        nudged = [transport.favouring(by) for by in (np.where(self._hubs.ours, BONUS, 0.0), BONUS)]
-        self._per_box = np.array([fit.frequency - self._fit.frequency for fit in nudged]) / BONUS
-        self._per_lift = np.array([fit.crowding - self._fit.crowding for fit in nudged]) / BONUS
+        nudged = [
+            transport.response(np.where(by, BONUS, 0.0))
+            for by in (self._hubs.ours, self._hubs.part)
+        ]
+        self._per_box, self._per_lift = (np.array(one) / BONUS for one in zip(*nudged, strict=True))
 
     def score(self, site: int) -> Score:
         """Open one candidate."""
         zones, hubs = self._zones, self._transport.markets.hubs((site,))
-        markets = max(hubs.market.max() + 1, self._markets)
-        local = np.isin(np.arange(markets), hubs.market[hubs.hub[hubs.terminal == site]])
-        nearby = hubs.terminal[local[hubs.market[hubs.hub]]]
-        (places,) = np.nonzero(np.isfinite(zones.drayage_cost[:, nearby]).any(axis=1))
-        old, new = self._legs(self._hubs, places), self._legs(hubs, places)
+        local = np.zeros(markets := max(hubs.market.max() + 1, self._markets), np.bool_)
+        local[hubs.market[hubs.hub[hubs.terminal == site]]] = True
+        (places,) = np.nonzero(self._reach[hubs.terminal[local[hubs.market[hubs.hub]]]].any(axis=0))
+        before = _Loaded(*(table[places] for table in self._before))
+        had, new = self._totals(self._old, self._old_rail, before), self._legs(hubs, places)
+        volume = by_market(self._hubs, had.on_trains, markets)
+        rail = self._rail(new, self._local_trains(new, local, volume))
+        has = self._totals(new, rail, after := self._loaded(new, rail))
 
-        rail = self._rail(old, self._fit.frequency)
-        total, on_rail = old.near.weight @ (rail @ old.far.weight.T), zones.by_rail[places]
-        true_odds = on_rail / (zones.boxes[places] - on_rail).clip(1e-12)
-        scale = per(true_odds, total**self._model.nest)
-        scale = np.where(scale > 0, scale, zones.scale[places])
-        before = self._loaded(old, rail, places, scale)
-        volume = by_market(self._hubs, before.on_trains, markets)
-        rail = self._rail(new, self._local_trains(new, places, scale, local, volume))
-        after = self._loaded(new, rail, places, scale)
-
-        moved, known = by_market(hubs, after.on_trains, markets) - volume, len(self._fit.frequency)
+        moved, known = by_market(hubs, has.on_trains, markets) - volume, len(self._fit.frequency)
         moved = (moved * np.outer(~local, ~local))[:known, :known]
         answer = (self._per_box * moved).sum(axis=(1, 2))
-        answer += self._per_lift @ (after.lifts - before.lifts)
+        answer += self._per_lift @ (has.lifts - had.lifts)
 
         here = hubs.terminal[new.near.members] == site
         column = new.near.column[here]
         drayage, rail = new.near.weight[:, column] * new.near.split[:, here], rail[column]
         boxes = drayage @ (rail @ new.far.weight.T) * after.per_weight
-        by_hub = (drayage.T @ after.per_weight @ new.far.weight * rail).sum(axis=0)
+        at_hub = (drayage.T @ after.per_weight @ new.far.weight * rail).sum(axis=0)
         gross, transfers = boxes.sum(), self._transfers(hubs, site)
 
         # The answer of the rest of the network is in boxes that are like today's.
         more, gained = per(answer[1] / 2, before.boxes.sum()), after.boxes - before.boxes
         gained += more * before.boxes
-        from_own = before.own_near - after.own_near
+        from_own = had.own_near - has.own_near
         lost = np.array([gained.sum(), gross - gained.sum() - from_own, from_own]).clip(0.0)
-        sources, company = gross * per(lost, lost.sum()), after.earning - before.earning
-        drayed = after.drayage_miles - before.drayage_miles * (1 - more)
+        sources, company = gross * per(lost, lost.sum()), has.earning - had.earning
+        drayed = has.drayage_miles - had.drayage_miles * (1 - more)
         prices = comparable(
             before.price, after.price, zones.truck_cost[places], after.best - before.best
         )
@@ -139,94 +158,96 @@ class Estimator:
             "from_own": sources[2] + transfers,
             "own_lifts_change": company.sum() + answer[0] - gross - transfers,
             "truck_miles_avoided": (gained * zones.road_miles[places]).sum() - drayed,
-            "rail_miles_added": after.rail_miles - before.rail_miles * (1 - more),
+            "rail_miles_added": has.rail_miles - had.rail_miles * (1 - more),
             "rail_boxes_added": gained.sum(),
             "shipper_saving": saving.sum() if self._model.cost else np.nan,
         }
         by_place, rail_boxes = np.zeros((2, len(zones.boxes)))
         by_place[places], rail_boxes[places] = boxes.sum(axis=1), after.boxes.sum(axis=1)
         lifts = zones.growth @ by_place * per(gross + transfers, gross)
-        far = totals_by(hubs.market, by_hub, markets)[: self._markets]
+        far = totals_by(hubs.market, at_hub, markets)[: self._markets]
         return Score(figures, lifts, company, far, by_place, rail_boxes)
 
-    def _local_trains(
-        self, legs: _Legs, places: Ints, scale: Floats, local: Flags, before: Floats
-    ) -> Floats:
+    def _local_trains(self, legs: _Legs, local: Flags, before: Floats) -> Floats:
         """Bring the trains of the `local` markets to equilibrium, given their volumes `before`."""
         if not (trains := self._model.trains):
             return self._fit.frequency
         hubs, near, far = legs.hubs, legs.near, legs.far.weight
         frequency, moving = padded(self._fit.frequency, len(local)), local[hubs.market[near.hubs]]
         beyond = (np.pad(self._volume, (0, len(local) - self._markets)) - before)[local]
-        held = near.weight[:, ~moving] @ (self._rail(legs, frequency)[~moving] @ far.T)
-        weight, on_trains = near.weight[:, moving], np.zeros(hubs.rail_miles.shape)
+        held = near.weight[:, ~moving] @ (self._rail(legs, frequency, ~moving) @ far.T)
+        weight, of_market = near.weight[:, moving], np.eye(len(local))[hubs.market]
+        from_local = of_market[near.hubs[moving]][:, local].T
+        freight = self._zones.boxes[legs.places], self._scale[legs.places]
         for _ in range(MOST_ROUNDS):
             rail = self._rail(legs, frequency, moving)
-            total = held + weight @ (rail @ far.T)
-            per_weight = per(self._by_rail(places, scale, total), total)
-            on_trains[near.hubs[moving]] = weight.T @ per_weight @ far * rail
-            volume = (beyond + by_market(hubs, on_trains, len(local))[local]).clip(0.0)
+            per_weight = self._per_weight(*freight, held + weight @ (rail @ far.T))
+            volume = (beyond + from_local @ (weight.T @ per_weight @ far * rail) @ of_market).clip(
+                0
+            )
             step = frequency_utility(trains, volume) - frequency[local]
             if ((volume * np.abs(step)).sum(axis=1) <= GAP * (volume.sum(axis=1) + 1)).all():
                 break
-            # A longer step allows for the boxes that the new trains will draw in their turn.
-            thin = trains.half_volume / (trains.half_volume + volume)
-            longer = (step / (1 - 0.8 * trains.elasticity * thin) - step).clip(-1.0, 1.0)
-            frequency[local] = (frequency[local] + step + longer).clip(max=0.0)
+            frequency[local] = np.minimum(frequency[local] + with_feedback(trains, volume, step), 0)
             frequency[:, local] = frequency[local].T
         return frequency
 
-    def _loaded(self, legs: _Legs, rail: Floats, places: Ints, scale: Floats) -> _Loaded:
-        hubs, near, far, fare = legs
-        onward, terminals = rail @ far.weight.T, self._transport.terminals
-        total = near.weight @ onward
-        per_weight = per(boxes := self._by_rail(places, scale, total), total)
+    def _loaded(self, legs: _Legs, rail: Floats) -> _Loaded:
+        hubs, places, near, far, fare = legs
+        total = near.weight @ (onward := rail @ far.weight.T)
+        per_weight = self._per_weight(self._zones.boxes[places], self._scale[places], total)
         paid = near.weight @ (rail * finite(fare) @ far.weight.T + rail @ (far.weight * far.cost).T)
         paid += near.weight * near.cost @ onward
-
-        keen = near.weight**KEENER @ (rail**KEENER @ far.weight.T**KEENER)
-        best = np.log(keen.clip(1e-300)) / (KEENER * self._rate)
-
-        arriving, on_trains = near.weight.T @ per_weight, np.zeros(hubs.rail_miles.shape)
-        on_trains[near.hubs] = arriving @ far.weight * rail
-        at_near = (per_weight @ onward.T * near.weight)[:, near.column] * near.split
-        at_far = ((arriving.T @ rail * far.weight)[:, far.column] * far.split).sum(axis=0)
-        miles = (at_near * self._miles[np.ix_(places, hubs.terminal[near.members])]).sum()
-        miles += at_far @ self._usual_miles[hubs.terminal]
-        at_near = totals_by(near.members, at_near.sum(axis=0), len(at_far))
-        handled = on_trains + on_trains.T
-        part = per((handled * hubs.company_part).sum(axis=1), handled.sum(axis=1))
-        ours, count = hubs.ours * part[hubs.hub], len(terminals.names)
+        first, middle, last = (
+            reduce(np.multiply, [one] * KEENER) for one in (near.weight, rail, far.weight)
+        )
+        best = np.log((first @ (middle @ last.T)).clip(1e-300)) / (KEENER * self._rate)
+        lifts = (per_weight @ onward.T * near.weight)[:, near.column] * near.split
+        miles = self._zones.drayage_miles[hubs.terminal[near.members]].take(places, 1)
+        drayed = np.einsum("pm,mp->p", lifts, miles)
         return _Loaded(
-            *(boxes, per(paid, total), best, per_weight, on_trains),
+            per_weight * total, per(paid, total), best, per_weight, near.weight, lifts, drayed
+        )
+
+    def _totals(self, legs: _Legs, rail: Floats, loaded: _Loaded) -> _Totals:
+        hubs, _, near, far, _ = legs
+        arriving, on_trains = loaded.weight.T @ loaded.per_weight, np.zeros(hubs.rail_miles.shape)
+        on_trains[near.hubs] = arriving @ far.weight * rail
+        at_far = np.einsum("zm,zm->m", (arriving.T @ rail * far.weight)[:, far.column], far.split)
+        at_near = totals_by(near.members, loaded.lifts.sum(axis=0), len(at_far))
+        handled, terminals = on_trains + on_trains.T, self._transport.terminals
+        part = per(np.einsum("hk,hk->h", handled, hubs.company_part), handled.sum(axis=1))
+        ours, count = hubs.ours * part[hubs.hub], len(terminals.names)
+        return _Totals(
+            on_trains,
             lifts=totals_by(hubs.terminal, at_near + at_far, count),
             earning=totals_by(hubs.terminal, (at_near + at_far) * ours, count),
             own_near=(at_near * ours)[terminals.own[hubs.terminal]].sum(),
-            drayage_miles=miles,
-            rail_miles=(on_trains * finite(hubs.rail_miles)).sum(),
+            drayage_miles=loaded.drayage_miles.sum() + at_far @ self._usual_miles[hubs.terminal],
+            rail_miles=np.einsum("hk,hk", on_trains, finite(hubs.rail_miles)),
         )
 
-    def _by_rail(self, places: Ints, scale: Floats, total: Floats) -> Floats:
+    def _per_weight(self, boxes: Floats, scale: Floats, total: Floats) -> Floats:
         odds = scale * total**self._model.nest
-        return np.asarray(self._zones.boxes[places] * odds / (1 + odds))
+        return np.asarray(boxes * odds / ((1 + odds) * total + 1e-300))
 
     def _legs(self, hubs: Hubs, places: Ints) -> _Legs:
-        zones, every = self._zones, np.arange(len(hubs.hub))
-        cost = zones.drayage_cost[np.ix_(places, hubs.terminal)]
-        (members,) = np.nonzero(np.isfinite(cost).any(axis=0))
-        near = self._end(hubs, members, np.exp(-self._rate * cost[:, members]), cost[:, members])
-        far = (table[:, hubs.terminal] for table in (zones.far_weight, zones.far_cost))
+        zones, inside = self._zones, np.zeros(self._reach.shape[1], np.bool_)
+        inside[places] = True
+        (members,) = np.nonzero((self._reach[hubs.terminal] & inside).any(axis=1))
+        cost = zones.drayage_cost[hubs.terminal[members]].take(places, 1)
+        near = self._end(hubs, members, np.exp(-self._rate * cost), finite(cost))
+        far = (table[hubs.terminal] for table in (zones.far_weight, zones.far_cost))
         fare = both_ways(rail_cost(hubs.rail_miles, hubs.interline, self._model))[near.hubs]
-        return _Legs(hubs, near, self._end(hubs, every, *far), fare)
+        return _Legs(hubs, places, near, self._end(hubs, np.arange(len(hubs.hub)), *far), fare)
 
     def _end(self, hubs: Hubs, members: Ints, drayage: Floats, cost: Floats) -> _End:
-        used, first, column = np.unique(hubs.hub[members], return_index=True, return_inverse=True)
+        """Both tables are [member, place]."""
+        used, column = np.unique(hubs.hub[members], return_inverse=True)
+        split, sums = np.empty(drayage.shape), np.zeros((3, len(used), drayage.shape[1]))
         presence = self._fit.presence(hubs)[members]
-        pull = presence * hubs.alone[members] * drayage**NEARER
-        split = per(pull, np.add.reduceat(pull, first, 1)[:, column])
-        weight = np.maximum.reduceat(presence * drayage, first, 1)
-        mean_cost = np.add.reduceat(split * finite(cost), first, 1)
-        return _End(members, used, column, weight, mean_cost, split)
+        by_hub(column, presence, hubs.alone[members], NEARER, drayage, cost, split, *sums)
+        return _End(members, used, column, sums[0].T, sums[1].T, split.T)
 
     def _rail(self, legs: _Legs, frequency: Floats, rows: Flags | slice = slice(None)) -> Floats:
         appeal = leg_appeal(self._model.trains, legs.hubs, frequency, legs.near.hubs[rows])
@@ -236,7 +257,7 @@ class Estimator:
         """Return the site's part of the transfers at the hubs that it joins."""
         inland = self._transport.instance.network.dock[hubs.terminal] < 0
         draw = self._fit.presence(hubs) * hubs.alone * inland
-        by_hub = totals_by(self._hubs.hub, self._today.member_transfers, len(hubs.market))
-        by_hub = by_hub[: len(hubs.market)] * hubs.crosstown.any(axis=1)
-        by_member = per(by_hub, totals_by(hubs.hub, draw))[hubs.hub] * draw
+        at_hub = totals_by(self._hubs.hub, self._today.member_transfers, len(hubs.market))
+        at_hub = at_hub[: len(hubs.market)] * hubs.crosstown.any(axis=1)
+        by_member = per(at_hub, totals_by(hubs.hub, draw))[hubs.hub] * draw
         return float(by_member[hubs.terminal == site].sum())

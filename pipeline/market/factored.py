@@ -1,16 +1,16 @@
 """Sums over routes where utility is exponential, so that a route's weight is a product of legs.
 
 If A holds the weights of drayage, as places x hubs, and R those of rail, the routes of all lanes
-total A R A'. With A R at hand, a lane costs one step for each hub near its destination, and not
-one for each pair of hubs. Weights here leave out the truck's, which is per lane.
+total A R A'. With R A' at hand, a lane costs one step for each hub near its origin, and not one
+for each pair of hubs. Weights here leave out the truck's, which is per lane.
 """
 
 # Inlines pipeline/market/weights.py as of its checksum 14393c45.
 
 from typing import NamedTuple
 
-from pipeline.arrays import Floats, Ints
-from pipeline.market.weights import kernel, unsigned
+from pipeline.arrays import Floats, Ints, Rows
+from pipeline.market.weights import Decay, inlined, kernel, lane_share, unsigned
 
 WIDEST = 500.0  # the most that the log of a route's weight may fall, for products to stay floats
 
@@ -20,7 +20,7 @@ class Lanes(NamedTuple):
     destination: Ints
     truck_cost: Floats
 
-    def part(self, rows: Ints | slice) -> "Lanes":
+    def part(self, rows: Rows) -> "Lanes":
         return Lanes(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
@@ -33,24 +33,64 @@ class Reach(NamedTuple):
     appeal: Floats  # multiplies the weight of every route on the leg
 
 
+@inlined
+def _same_origin(origin: Ints, first: int) -> int:
+    """Return the end of a run of lanes with one origin, which are taken together for speed."""
+    last = first + 1
+    while last < len(origin) and origin[last] == origin[first]:
+        last += 1
+    return last
+
+
 @kernel
-def total_weights(lanes: Lanes, onward: Floats, ends: Reach, weight: Floats, total: Floats) -> None:
-    """Total each lane's routes, given the weight from each origin to each hub, and of `ends`."""
-    for lane in range(len(total)):
-        origin, destination, summed = unsigned(lanes.origin[lane]), lanes.destination[lane], 0.0
-        for leg in range(unsigned(ends.start[destination]), unsigned(ends.start[destination + 1])):
-            summed += onward[origin, unsigned(ends.hub[leg])] * weight[leg]
-        total[lane] = summed
+def total_weights(
+    lanes: Lanes, starts: Reach, weight: Floats, onward: Floats, total: Floats
+) -> None:
+    """Add up each lane's routes, given the `weight` of `starts`, and R A' as `onward`."""
+    last = 0
+    while (first := last) < len(total):
+        last, origin = _same_origin(lanes.origin, first), lanes.origin[first]
+        ends, sums = lanes.destination[first:last], total[first:last]
+        for leg in range(starts.start[origin], starts.start[origin + 1]):
+            rest, drayed = onward[starts.hub[leg]], weight[leg]
+            for lane in range(len(ends) if drayed else 0):
+                sums[lane] += drayed * rest[unsigned(ends[lane])]
+
+
+@kernel
+def rail_shares(decay: Decay, scale: Floats, total: Floats, share: Floats) -> None:
+    """Give each lane the share whose odds are scale x total ^ nest."""
+    for lane in range(len(share)):
+        share[lane] = lane_share(decay, scale[lane], 0.0, total[lane])
 
 
 @kernel
 def spread(
-    lanes: Lanes, carried: Floats, total: Floats, ends: Reach, weight: Floats, arriving: Floats
+    lanes: Lanes,
+    starts: Reach,
+    weight: Floats,
+    onward: Floats,
+    carried: Floats,
+    total: Floats,
+    leaving: Floats,
+    on_pickup: Floats,
 ) -> None:
-    """Add up (X / U) A, as origins x hubs, for containers by rail X and total weights U."""
-    for lane in range(len(total)):
-        if total[lane] > 0.0:
-            origin, place = unsigned(lanes.origin[lane]), lanes.destination[lane]
-            amount = carried[lane] / total[lane]
-            for leg in range(unsigned(ends.start[place]), unsigned(ends.start[place + 1])):
-                arriving[origin, unsigned(ends.hub[leg])] += amount * weight[leg]
+    """Add up A' (X / U), as hubs x destinations, for `carried` X, which is overwritten.
+
+    Also add the containers on each of `starts` to `on_pickup`, unless that is empty.
+    """
+    last = 0
+    while (first := last) < len(total):
+        last, origin = _same_origin(lanes.origin, first), lanes.origin[first]
+        ends, amounts, whole = lanes.destination[first:last], carried[first:last], total[first:last]
+        for lane in range(len(ends)):
+            amounts[lane] = amounts[lane] / whole[lane] if whole[lane] > 0.0 else 0.0
+        for leg in range(starts.start[origin], starts.start[origin + 1]):
+            rest, sums = onward[starts.hub[leg]], leaving[starts.hub[leg]]
+            drayed, boxes = weight[leg], 0.0
+            for lane in range(len(ends) if drayed else 0):
+                sums[unsigned(ends[lane])] += drayed * amounts[lane]
+            if len(on_pickup):
+                for lane in range(len(ends)):
+                    boxes += amounts[lane] * rest[unsigned(ends[lane])]
+                on_pickup[leg] += drayed * boxes

@@ -7,11 +7,12 @@ edge is partly in it, and partly in a market of its own. That is a cross-nested 
 """
 
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Ints, Sites, per
+from pipeline.arrays import Flags, Floats, Ints, Sites, per, totals_by
 from pipeline.earth import great_circle_miles
 from pipeline.errors import InputError
 from pipeline.market.carriers import Carriers
@@ -75,6 +76,9 @@ class Markets:
                 self._berths[self._docks[terminal]] += 1
             return
 
+        linked, self._shortest = np.isfinite(network.rail_miles), options.min_rail_miles
+        self._allowed = (linked | linked.T) & ~self._ruled_out
+        self._among = cache(lambda some: self.closeness(*[np.array(some, np.int64)] * 2))
         # The most crowded terminals found the markets, so that a market is centred on its city.
         crowd = self.closeness(self._today, self._today).sum(axis=1)
         self._centres: list[int] = []
@@ -99,7 +103,9 @@ class Markets:
 
     def closeness(self, some: Ints, others: Ints) -> Floats:
         """Return 1 within half of `market_miles`, falling in a line to 0 at `market_miles`."""
-        return np.asarray((2 - 2 * self._miles(some, others) / self._market_miles).clip(0, 1))
+        return np.asarray(
+            (2 - 2 * self._miles(some[:, None], others) / self._market_miles).clip(0, 1)
+        )
 
     def neighbours(self, site: int) -> tuple[str, float]:
         """Return today's nearest terminal of a site's railroad and kind, and their closeness."""
@@ -132,34 +138,39 @@ class Markets:
         lead = np.array([self._lead_of(*one) for one in members.items()], np.int64)
 
         # A hub's trains are as long as its lead's, so a site adds nothing by its place on the map.
-        miles = self._network.rail_miles[np.ix_(lead, lead)]
-        shortest = _by_hub(np.minimum, self._network.rail_miles[np.ix_(terminal, terminal)], first)
-        miles = np.where(np.isinf(miles) & (lead[:, None] != lead), shortest, miles)
-        promised = self._promised[np.ix_(terminal, terminal)] * np.outer(part, part)
+        miles, pairs = self._network.rail_miles[np.ix_(lead, lead)], np.ix_(terminal, terminal)
+        if (unlinked := np.isinf(miles) & (lead[:, None] != lead)).any():
+            miles[unlinked] = _by_hub(np.minimum, self._network.rail_miles[pairs], first)[unlinked]
+        promised = np.zeros(miles.shape)
+        if (self._network.services.trains_per_week > 0).any():
+            promised = _by_hub(np.add, self._promised[pairs] * np.outer(part, part), first)
         railroad = np.unique([key.railroad for key in members], return_inverse=True)[1]
         named = np.array([bool(self._running[k]) for k in lead], np.bool_) & self._carriers.matters
         interline = (railroad[:, None] != railroad) & np.outer(named, named)
         # Boxes change railroad at today's hubs, which a new site makes no more of a gateway.
-        inland = self._network.dock[terminal] < 0
+        dock = self._network.dock[terminal]
         gateway = np.array([self._inland_today.get(key, 0.0) for key in members])
-        gateway = per(gateway, np.maximum.reduceat(part * inland, first))
-        on_one_spot = (1 - self._miles(terminal, terminal) / SPOT_MILES).clip(0.0)
-        on_one_spot *= self._network.dock[terminal, None] == self._network.dock[terminal]
+        gateway = per(gateway, np.maximum.reduceat(part * (dock < 0), first))
+        crosstown = np.outer(gateway, gateway) * interline
+        crosstown[np.ix_(gateway > 0, gateway > 0)] *= self._among(
+            tuple(lead[gateway > 0].tolist())
+        )
+        one, other = np.nonzero((hub[:, None] == hub) & (dock[:, None] == dock))
+        on_one_spot = (1 - self._miles(terminal[one], terminal[other]) / SPOT_MILES).clip(0.0)
         hubs = Hubs(
             terminal=terminal,
             hub=hub,
             part=part * self._berth_parts(terminal),
-            alone=1 / (on_one_spot * (hub[:, None] == hub)).sum(axis=1),
+            alone=1 / totals_by(one, on_one_spot),
             ours=table[3] > 0,
             market=np.array([key.market for key in members], np.int64),
-            rail_miles=miles,
+            rail_miles=np.where(miles < self._shortest, np.inf, miles),
             interline=interline,
-            promised=_by_hub(np.add, promised, first),
+            promised=promised,
             company_part=np.ones(miles.shape),
-            crosstown=self.closeness(lead, lead) * interline * np.outer(gateway, gateway),
+            crosstown=crosstown,
         )
-        linked = np.isfinite(self._network.rail_miles[np.ix_(terminal, terminal)])
-        return _divided(hubs, (linked | linked.T) & ~self._ruled_out[np.ix_(terminal, terminal)])
+        return _divided(hubs, self._allowed[pairs])
 
     def apart(self, terminals: Ints) -> Hubs:
         """Make each terminal a hub of its own, as the paper does."""
@@ -206,7 +217,9 @@ class Markets:
 
     def _lead_of(self, key: _HubKey, members: dict[int, float]) -> int:
         """Return the hub's lead terminal today, or if that has closed, the nearest to it."""
-        if (lead := self._lead.get(key, max(members, key=members.__getitem__))) in members:
+        if key not in self._lead:
+            return max(members, key=members.__getitem__)
+        if (lead := self._lead[key]) in members:
             return lead
         return list(members)[self._miles(np.array([lead]), np.array(list(members))).argmin()]
 
@@ -216,11 +229,10 @@ class Markets:
         return np.array([1 / max(self._berths.get(dock, 1), 1) if dock else 1.0 for dock in docks])
 
     def _miles(self, some: Ints, others: Ints) -> Floats:
-        """Return miles in a straight line, or by rail where a terminal has no point."""
-        miles = great_circle_miles(self._lon_lat[some, None], self._lon_lat[others])
-        rail = self._by_rail
-        by_rail = np.minimum(rail[np.ix_(some, others)], rail[np.ix_(others, some)].T)
-        return np.where(some[:, None] == others, 0.0, np.where(np.isnan(miles), by_rail, miles))
+        """Return miles in a straight line, or by rail where a terminal has no point. Broadcasts."""
+        miles = great_circle_miles(self._lon_lat[some], self._lon_lat[others])
+        by_rail = np.minimum(self._by_rail[some, others], self._by_rail[others, some])
+        return np.where(some == others, 0.0, np.where(np.isnan(miles), by_rail, miles))
 
     def _read_services(self, options: Options) -> None:
         names, candidates = self._network.terminals[:2]
@@ -274,6 +286,8 @@ def _divided(hubs: Hubs, allowed: Flags) -> Hubs:
     """
     first, count = hubs.first, len(hubs.market)
     linked = np.isfinite(hubs.rail_miles) | np.isfinite(hubs.rail_miles.T)
+    if (allowed | ~linked[hubs.hub][:, hubs.hub]).all():
+        return hubs
     may = np.logical_or.reduceat(allowed, first, 1) & linked[hubs.hub]  # [member, far hub]
     by_all = np.logical_and.reduceat(may, first, 0)
     members, hub, source, runs = [np.arange(len(may))], [hubs.hub], [*range(count)], [*by_all]

@@ -1,18 +1,18 @@
 """What a plan changes: its assignment, less that of the network without it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Ints, Sites
+from pipeline.arrays import Flags, Floats, Ints, Rows, Sites
+from pipeline.lazy import cached_property
 from pipeline.market.assignment import Assignment, Setting
-from pipeline.market.instance import Instance
 from pipeline.market.transport import TransportModel
+from pipeline.memo import Memo
+from pipeline.threads import in_parts
 
 SOURCES = ("truck", "competitor", "own")
-EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,10 @@ class Impact:
     @cached_property
     def after(self) -> Assignment:
         return self.transport.assign(self.sites, self.added)
+
+    @cached_property
+    def memo(self) -> Memo:
+        return self.transport.memo_for(self.sites).of(self.added)
 
     @property
     def before(self) -> Assignment:
@@ -43,18 +47,11 @@ class Impact:
         return self.after.network.reached(np.isin(np.arange(len(self.new)), self.sites))
 
     @cached_property
-    def changed_lanes(self) -> Ints | slice:
-        """Trains and shadow prices carry a change to every lane. Without them it stays local."""
-        options = self.transport.options
-        return EVERY if options.trains or options.capacity_limits else self.lanes
-
-    @cached_property
     def lifts(self) -> Floats:
         """The lifts that need each site's new capacity, as [site, scenario]."""
-        scenarios = self.transport.scenarios
-        lifts = np.zeros((len(self.sites), len(scenarios.names)))
+        lifts = np.zeros((len(self.sites), len(self.transport.scenarios.names)))
         for row, site in enumerate(self.sites):
-            lifts[row] = self.after.lifts_by_scenario(site, scenarios)
+            lifts[row] = self.after.lifts_by_scenario(site)
             if not self.new[site]:
                 lifts[row] *= self._gained[row] / (self.after.lifts[site] or 1.0)
         return lifts.clip(0.0)
@@ -69,34 +66,44 @@ class Impact:
     @cached_property
     def lane_lifts(self) -> Floats:
         """The part of each of `lanes` that a site lifts, as [end, site, lane]."""
-        alone = np.eye(len(self.new))[list(self.sites)]
-        lifts = [self.after.lifted(self.lanes, site) for site in alone]
-        return np.array(lifts).reshape(len(alone), 2, len(self.lanes)).swapaxes(0, 1)
+        lifts = np.empty((2, len(self.sites), len(self.lanes)))
+        for row, site in enumerate(np.eye(len(self.new))[list(self.sites)]):
+            for end, routes in enumerate(self.after.lifting(site)):
+                lifts[end, row] = self.after.mean(self.lanes, routes, of_all=True)
+        return lifts
 
-    @cached_property
+    @property
     def lanes_gained(self) -> Floats:
         """The same for both ends together, less what an expanded terminal had: [site, lane]."""
         gained = self.lane_lifts.sum(axis=0)
         for row, site in enumerate(self.sites):
             if not self.new[site]:
-                gained[row] -= sum(self.before.lifted(self.lanes, np.eye(len(self.new))[site]))
+                there = self.before.lifting(np.arange(len(self.new)) == site)
+                gained[row] -= self.before.mean(self.lanes, *there, of_all=True)
         return np.asarray(gained)
 
-    def earned_elsewhere(self, worth: Floats) -> Floats:
-        """Return, by scenario, what the company gains beyond `worth` for each lift of the sites.
+    def counted(self, worth: Floats) -> Floats:
+        """Return `lifts`, and in a last row what the company gains beyond `worth` for each.
 
         That is the change at its other terminals, less the sites' lifts that earn nothing.
         """
-        gained = self.transport.scenarios.totals(self.gain_per_container(worth), self.changed_lanes)
-        return np.asarray(gained - worth[list(self.sites)] @ self.lifts)
 
-    def gain_per_container(self, worth: Floats) -> Floats:
-        """Return the change in the company's earnings on `changed_lanes`, for each container."""
-        lanes = self.changed_lanes
-        after, before = (
-            one.lifted(lanes, worth, company=True) for one in (self.after, self.before)
-        )
-        return np.asarray(after[0] + after[1] - before[0] - before[1])
+        def count() -> Floats:
+            earned = self.transport.scenarios.totals(self.after.earnings(unit))
+            gained = earned - self.transport.earned_today(unit)
+            return np.vstack([self.lifts, gained - unit[list(self.sites)] @ self.lifts])
+
+        # In proportions, so that a result is kept even if the margin on every lift changes.
+        unit, dollars, at_open = self.in_proportions(worth)
+        counted = self.memo.recall(count, "counted", at_open)
+        counted[-1] *= dollars
+        return counted
+
+    def in_proportions(self, worth: Floats) -> tuple[Floats, float, Floats]:
+        """Return `worth` as parts of the most, that most, and the parts at the open terminals."""
+        is_open = self.new | (np.arange(len(worth)) >= self.transport.terminals.candidates)
+        most = float(np.abs(worth[is_open]).max(initial=0.0)) or 1.0
+        return worth / most, most, worth[is_open] / most
 
     @cached_property
     def company_change(self) -> Floats:
@@ -128,16 +135,13 @@ class Impact:
     def site_flows(self, each: Floats | float = 1.0) -> Floats:
         """Total an amount for `each` container of `lanes`, as [from or to it, site, far hub]."""
         after, lanes, hubs = self.after, self.lanes, self.after.network.hubs
-        carried, weights = after.by_rail[lanes] * each, after.weights.part(lanes)
-        flows = np.zeros((2, len(self.sites), len(hubs.market)))
+        containers = self.transport.scenarios.expected[lanes] * each
+        freight = after.share[lanes], containers, after.weights.part(lanes)
+        flows, routes = np.zeros((2, len(self.sites), len(hubs.market))), after.routes.on(lanes)
         for row, site in enumerate(self.sites):
-            first, last = (
-                after.on_legs(end, hubs.terminal[rows.member] == site)
-                for end, rows in enumerate(after.network.ends)
-            )
-            routes = after.routes.on(lanes)
-            flows[0, row] = routes.times(pickup=first).on_trains(carried, weights).sum(axis=0)
-            flows[1, row] = routes.times(delivery=last).on_trains(carried, weights).sum(axis=1)
+            for end, there in enumerate(after.lifting(np.arange(len(self.new)) == site)):
+                on_rail = replace(there, lanes=routes.lanes).spread(*freight, drayage=False)
+                flows[end, row] = on_rail.rail.sum(axis=end)
         return flows
 
     @cached_property
@@ -161,10 +165,10 @@ class Impact:
     @cached_property
     def choosing(self) -> tuple[Floats, Floats]:
         """The containers that choose rail on each of `lanes`, before and after."""
-        free = _free_containers(self.transport.setting)[self.lanes]
+        free = _free_containers(self.transport.setting, self.lanes)
         return free * self.before.share[self.lanes], free * self.after.share[self.lanes]
 
-    @property
+    @cached_property
     def lane_savings(self) -> Floats:
         """The dollars that shippers save on each of `lanes`."""
         return rule_of_half(*self.choosing, *self.prices)
@@ -177,23 +181,22 @@ class Impact:
     @property
     def consumer_surplus(self) -> float | None:
         """The rise in the logsum, in dollars a year. It includes a taste for variety."""
-        setting, lanes = self.transport.setting, self.changed_lanes
-        if math.isnan(dollars := dollars_per_utility(setting)):
+        if math.isnan(dollars := dollars_per_utility(setting := self.transport.setting)):
             return None
-        after, before = (np.logaddexp(0.0, a.log_odds(lanes)) for a in (self.after, self.before))
-        return float(np.einsum("l,l", after - before, _free_containers(setting)[lanes]) * dollars)
+        weights = [(one.fit.constant, one.weights) for one in (self.after, self.before)]
 
-    def miles_added(self, since: Assignment | None = None) -> dict[str, float]:
-        """Return the change in container-miles by road, by train and as carloads."""
-        since, instance = since or self.before, self.transport.instance
-        diverted = (self.after.by_rail - since.by_rail) * instance.network.truck_miles
-        modes = direct_modes(instance)
-        after, before = (one.miles for one in (self.after, since))
-        return {
-            "road": after["drayage"] - before["drayage"] - float((diverted * modes["truck"]).sum()),
-            "rail": after["rail"] - before["rail"],
-            "carload": 0.0 - float((diverted * modes["carload"]).sum()),
-        }
+        def gained(part: slice) -> float:
+            odds = (c[part] + setting.model.nest * w.part(part).logsum for c, w in weights)
+            after, before = (np.logaddexp(0.0, one) for one in odds)
+            return float(((after - before) * _free_containers(setting, part)).sum())
+
+        return sum(in_parts(gained, len(setting.lanes.origin))) * dollars
+
+    def added_totals(self, since: Assignment | None = None) -> dict[str, float]:
+        """Return the change in `Assignment.totals`, and in all container-miles by `road`."""
+        before = (since or self.before).totals
+        added = {key: total - before[key] for key, total in self.after.totals.items()}
+        return added | {"road": added["drayage"] + added["truck"]}
 
 
 def comparable(
@@ -221,15 +224,6 @@ def dollars_per_utility(setting: Setting) -> float:
     return 1 / model.alpha if model.cost and model.decay == "exponential" else math.nan
 
 
-def direct_modes(instance: Instance) -> dict[str, Floats]:
-    """Split what is not intermodal on each lane among the modes that carry it."""
-    carload, other = (
-        np.nan_to_num(instance.lane_values(column)) if column in instance.lanes else np.zeros(1)
-        for column in ("carload_share", "other_mode_share")
-    )
-    return {"truck": np.maximum(1 - carload - other, 0.0), "carload": carload, "other": other}
-
-
 def carrier_shares(assignment: Assignment) -> dict[str, float]:
     """Split the containers, giving half of a move to the carrier at each end."""
     ends = 2 * assignment.network.setting.scenarios.expected.sum() or 1.0
@@ -238,9 +232,9 @@ def carrier_shares(assignment: Assignment) -> dict[str, float]:
     return {carrier: max(float(share), 0.0) for carrier, share in shares.items()}
 
 
-def _free_containers(setting: Setting) -> Floats:
+def _free_containers(setting: Setting, lanes: Rows) -> Floats:
     """A committed box has no choice, so it counts for no saving."""
-    return np.asarray(setting.scenarios.expected * (setting.network.committed < 0))
+    return np.asarray(setting.scenarios.expected[lanes] * (setting.network.committed[lanes] < 0))
 
 
 def _between_existing(
@@ -250,10 +244,10 @@ def _between_existing(
     hubs, ends = assignment.network.hubs, assignment.network.ends
     old = [existing[hubs.terminal[end.member]].astype(float) for end in ends]
     ours = [(own[hubs.terminal] & hubs.ours)[end.member].astype(float) for end in ends]
-    by_end = [
-        assignment.mean(lanes, ours[0], hubs.company_part, old[1]),
-        assignment.mean(lanes, old[0], hubs.company_part.T, ours[1]),
-    ]
-    share = assignment.share[lanes]
-    between = assignment.mean(lanes, old[0], 1.0, old[1])
-    return np.multiply(share, by_end), np.multiply(share, between)
+    by_end = (
+        assignment.times(ours[0], hubs.company_part, old[1]),
+        assignment.times(old[0], hubs.company_part.T, ours[1]),
+        assignment.times(old[0], 1.0, old[1]),
+    )
+    *own_at, between = (assignment.mean(lanes, routes, of_all=True) for routes in by_end)
+    return np.array(own_at), between

@@ -4,13 +4,13 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pipeline.arrays import Flags, Floats, Ints
+from pipeline.arrays import Flags, Floats, Ints, Rows
+from pipeline.demand.draws import LaneDraws, Scenarios
 from pipeline.errors import InputError, nearest
 from pipeline.market.columns import CheckedTable
 from pipeline.market.restrictions import (
@@ -98,27 +98,13 @@ class Distances(NamedTuple):
     dock: Ints  # [terminal]: the place of the port that it is in, or -1
     committed: Ints  # [lane]: the terminal that it must use, or -1
     services: ListedServices
+    not_by_truck: tuple[Floats | None, ...]  # [carload or other mode][lane], where they are known
 
-
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """Some or all of the scenarios, with probabilities that sum to 1."""
-
-    names: tuple[str, ...]
-    probability: Floats
-    containers: tuple[Floats, ...]  # [scenario][lane]
-    years: Floats  # of each scenario's freight; NaN where it is the study's
-
-    @cached_property
-    def expected(self) -> Floats:
-        """Each lane's mean containers."""
-        pairs = zip(self.probability, self.containers, strict=True)
-        return np.asarray(sum(probability * column for probability, column in pairs))
-
-    def totals(self, per_container: Floats, lanes: Ints | slice = slice(None)) -> Floats:
-        """Total, in each scenario, an amount for each container on some lanes."""
-        # einsum, unlike BLAS, adds in an order that does not depend on the number of threads.
-        return np.array([np.einsum("l,l", per_container, one[lanes]) for one in self.containers])
+    def direct_modes(self, lanes: Rows) -> dict[str, Floats]:
+        """Split what is not intermodal on some lanes among the modes that carry it."""
+        known = (np.zeros(1) if part is None else part[lanes] for part in self.not_by_truck)
+        carload, other = map(np.nan_to_num, known)
+        return {"truck": np.maximum(1 - carload - other, 0.0), "carload": carload, "other": other}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -137,6 +123,8 @@ class Instance:
     services: pd.DataFrame | None = field(default=None, repr=False)
     ports: pd.DataFrame | None = field(default=None, repr=False)
     today: "Instance | None" = field(default=None, repr=False)
+    growth: pd.DataFrame | None = field(default=None, repr=False)
+    """The last scenarios, in place of their columns: factors on the first, by place and draw."""
 
     network: Distances = field(init=False, repr=False)
     probabilities: dict[str, float] = field(init=False)
@@ -151,7 +139,8 @@ class Instance:
             table.require(*TABLES[name].required)
         terminals, lanes = _terminals(tables["terminals"]), tables["lanes"]
         probabilities = _probabilities(tables["scenarios"])
-        _check_lanes(lanes, list(probabilities))
+        drawn = () if self.growth is None else self.growth.columns
+        _check_lanes(lanes, [name for name in probabilities if name not in drawn])
         closed = self.today.network.terminals.names if self.today else ()
         network = _distances(tables, terminals, closed)
         if self.today and not np.array_equal(self.today.network.truck_miles, network.truck_miles):
@@ -183,10 +172,15 @@ class Instance:
         probability = np.array([self.probabilities[name] for name in kept])
         if not probability.any():
             probability[:] = 1.0
-        containers = tuple(self.lanes[name].to_numpy(np.float64) for name in kept)
+        columns = tuple(
+            self.lanes[name].to_numpy(np.float64) for name in kept if name in self.lanes
+        )
+        draws, base = None, self.lanes[next(iter(self.probabilities))].to_numpy(np.float64)
+        if self.growth is not None and len(columns) < len(kept):
+            draws = LaneDraws.of(self.growth[list(kept[len(columns) :])], self.lanes, base)
         years = CheckedTable("scenarios", self.scenarios, ()).numbers("year", optional=True)
         years = years[np.isin(list(self.probabilities), kept)]
-        return Scenarios(kept, probability / math.fsum(probability), containers, years)
+        return Scenarios(kept, probability / math.fsum(probability), columns, years, draws)
 
 
 def _distances(
@@ -206,7 +200,8 @@ def _distances(
     rail_miles = _rail_miles(tables["linehaul"], names)
     services = listed_services(tables.get("services"), names, rail_miles)
     miles = lanes.numbers("truck_miles"), drayage_miles, rail_miles
-    return Distances(terminals, lane_places, *miles, ports, dock, committed, services)
+    modes = (lanes.numbers(c, optional=True) if c in lanes.frame else None for c in MODE_SHARES[1:])
+    return Distances(terminals, lane_places, *miles, ports, dock, committed, services, (*modes,))
 
 
 def _terminals(table: CheckedTable) -> TerminalArrays:

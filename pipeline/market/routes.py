@@ -5,37 +5,37 @@ lane's routes is a ratio of two totals, so every figure in the project comes fro
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import EVERY, Floats, Ints, Rows, per
+from pipeline.lazy import cached_property
 from pipeline.market import enumerated, factored
 from pipeline.market.enumerated import Legs
 from pipeline.market.factored import Lanes, Reach
-from pipeline.market.threads import LANES_PER_TASK, in_parts
-from pipeline.market.weights import Decay
+from pipeline.market.weights import STEP, Decay
+from pipeline.threads import Shapes, by_lane, summed
 
 ORIGIN, DESTINATION = 0, 1
-FACTORED_TASKS = 8  # at most, since each fills a table of places x hubs
 
 
 class RouteWeights(NamedTuple):
-    """The weight of each lane's routes against its truck's: total x exp(log_scale)."""
+    """The weight of each lane's routes against its truck's: total x exp(step x exponent)."""
 
     total: Floats
-    log_scale: Floats
+    exponent: Floats
+    step: float
 
-    def part(self, rows: Ints | slice) -> "RouteWeights":
-        return RouteWeights(self.total[rows], self.log_scale[rows])
+    def part(self, rows: Rows) -> "RouteWeights":
+        return RouteWeights(self.total[rows], self.exponent[rows], self.step)
 
     @property
     def logsum(self) -> Floats:
         """Minus infinity where there is no route."""
         with np.errstate(divide="ignore"):
-            return np.asarray(np.log(self.total) + self.log_scale)
+            return np.asarray(np.log(self.total) + self.step * self.exponent)
 
 
 class Flows(NamedTuple):
@@ -59,7 +59,7 @@ class Routes:
     legs: Legs
     decay: Decay
 
-    def on(self, rows: Ints | slice) -> "Routes":
+    def on(self, rows: Rows) -> "Routes":
         return replace(self, lanes=self.lanes.part(rows))
 
     def times(
@@ -85,91 +85,86 @@ class Routes:
 
     def weights(self) -> RouteWeights:
         """Total each lane's routes."""
-        count, last = len(self.lanes.origin), self.legs.delivery
-        found = RouteWeights(np.empty(count), np.empty(count))
+        count = len(self.lanes.origin)
         if self.factors:
-            onward = np.ascontiguousarray(self._pickup_matrix @ self._rail_weight)
-            weight = self._weight(last)
+            total = by_lane(lambda rows: self.weights_of(rows).total, count)
+            return RouteWeights(total, self.lanes.truck_cost, self.decay.rate)
+        exponent = np.empty(count)
 
-        def total(rows: slice) -> None:
-            lanes, part = self.lanes.part(rows), found.part(rows)
-            if self.factors:
-                factored.total_weights(lanes, onward, last, weight, part.total)
-                np.multiply(self.decay.rate, lanes.truck_cost, out=part.log_scale)
-            else:
-                enumerated.total_weights(lanes, self.legs, self.decay.unless_papers(), *part)
+        def total_of(rows: Rows) -> Floats:
+            total, exponent[rows], _ = self.weights_of(rows)
+            return total
 
-        for _ in in_parts(total, count):
-            pass
-        return found
+        return RouteWeights(by_lane(total_of, count), exponent, STEP)
 
-    def fraction_of(self, whole: RouteWeights) -> Floats:
+    def weights_of(self, rows: Rows) -> RouteWeights:
+        """Total the routes of a few lanes, on this thread."""
+        lanes = self.lanes.part(rows)
+        total, exponent = np.zeros((2, len(lanes.origin)))
+        if self.factors:
+            factored.total_weights(lanes, self.legs.pickup, self._pickup, self._onward, total)
+            return RouteWeights(total, lanes.truck_cost, self.decay.rate)
+        enumerated.total_weights(lanes, self.legs, self.decay.unless_papers(), total, exponent)
+        return RouteWeights(total, exponent, STEP)
+
+    def fraction_of(self, whole: RouteWeights, rows: Rows = EVERY) -> Floats:
         """Divide the weight of these routes by that of all, giving 0 where there are none."""
-        part = self.weights()
-        ratio: Floats = part.total / np.where(whole.total > 0, whole.total, np.inf)
+        part = self.weights_of(rows)
+        ratio = per(part.total, whole.total[rows])
         if not self.factors:
-            ratio *= np.exp((part.log_scale - whole.log_scale) * (ratio != 0))
+            ratio *= np.exp(STEP * (part.exponent - whole.exponent[rows]) * (ratio != 0))
         return ratio
 
-    def spread(self, carried: Floats, weights: RouteWeights) -> Flows:
-        """Put the containers that each lane sends by rail on the legs of its routes."""
+    def spread(
+        self, share: Floats, containers: Floats, weights: RouteWeights, *, drayage: bool = True
+    ) -> Flows:
+        """Put a share of each lane's containers on the legs of its routes.
+
+        It is quicker without `drayage`, whose flows may then be empty.
+        """
+        first, rail_cost, _, last = legs = self.legs
+        shapes: Shapes = first.cost.shape, rail_cost.shape, last.cost.shape
+        if self.factors:
+            shapes = self._onward.shape, len(first.cost) * drayage
+
+        def add(rows: slice, *sums: Floats) -> None:
+            lanes, carried = self.lanes.part(rows), share[rows] * containers[rows]
+            total, exponent, _ = weights.part(rows)
+            if self.factors:
+                factored.spread(lanes, first, self._pickup, self._onward, carried, total, *sums)
+            else:
+                decay = self.decay.unless_papers()
+                enumerated.spread(lanes, legs, decay, carried, total, exponent, *sums)
+
+        sums = summed(add, len(share), shapes)
         if not self.factors:
-            return self._spread_one_by_one(carried, weights)
-        pickup, rail = self._spread_from_origins(carried, weights)
-        (origin, destination, truck), (first, cost, appeal, last) = self.lanes, self.legs
-        back = Routes(
-            Lanes(destination, origin, truck), Legs(last, cost.T, appeal.T, first), self.decay
-        )
-        return Flows(pickup, rail, back._spread_from_origins(carried, weights)[0])
-
-    def on_trains(self, carried: Floats, weights: RouteWeights) -> Floats:
-        """Return only the `rail` of `spread`, which is quicker."""
-        if not self.factors:
-            return self.spread(carried, weights).rail
-        return np.asarray(
-            self._pickup_matrix.T @ self._arriving(carried, weights) * self._rail_weight
-        )
-
-    def _spread_one_by_one(self, carried: Floats, weights: RouteWeights) -> Flows:
-        legs, decay = self.legs, self.decay.unless_papers()
-
-        def spread(rows: slice) -> Flows:
-            shapes = legs.pickup.cost.shape, legs.rail_cost.shape, legs.delivery.cost.shape
-            flows, on = Flows(*map(np.zeros, shapes)), (carried[rows], *weights.part(rows))
-            enumerated.spread(self.lanes.part(rows), legs, decay, *on, *flows)
-            return flows
-
-        parts = in_parts(spread, len(carried))
-        return reduce(lambda total, part: Flows(*map(np.add, total, part)), parts)
-
-    def _spread_from_origins(self, carried: Floats, weights: RouteWeights) -> tuple[Floats, Floats]:
-        first, arriving = self.legs.pickup, self._arriving(carried, weights)
-        place = np.repeat(np.arange(len(first.start) - 1), np.diff(first.start))
-        onward = np.einsum("lh,lh->l", arriving[place], self._rail_weight[first.hub])
-        pickup = onward * self._weight(first)
-        return pickup, self._pickup_matrix.T @ arriving * self._rail_weight
-
-    def _arriving(self, carried: Floats, weights: RouteWeights) -> Floats:
-        last, weight = self.legs.delivery, self._weight(self.legs.delivery)
-
-        def spread(rows: slice) -> Floats:
-            arriving = np.zeros((len(last.start) - 1, self.legs.rail_cost.shape[1]))
-            on = self.lanes.part(rows), carried[rows], weights.total[rows]
-            factored.spread(*on, last, weight, arriving)
-            return arriving
-
-        size = max(LANES_PER_TASK, len(carried) // FACTORED_TASKS + 1)
-        return np.asarray(sum(in_parts(spread, len(carried), size)))
-
-    def _weight(self, reach: Reach) -> Floats:
-        return np.asarray(np.exp(-self.decay.rate * reach.cost) * reach.appeal)
+            return Flows(*sums)
+        leaving, on_pickup = sums
+        on_rail = leaving @ self._delivery * self._rail
+        if not drayage:
+            return Flows(on_pickup, on_rail, on_pickup)
+        place = np.repeat(np.arange(len(last.start) - 1), np.diff(last.start))
+        arriving = np.einsum("lh,lh->l", leaving.T.copy()[place], self._rail.T.copy()[last.hub])
+        return Flows(on_pickup, on_rail, arriving * self._delivery.data)
 
     @cached_property
-    def _rail_weight(self) -> Floats:
-        return np.asarray(np.exp(-self.decay.rate * self.legs.rail_cost) * self.legs.rail_appeal)
+    def _pickup(self) -> Floats:
+        return self._weight(self.legs.pickup.cost, self.legs.pickup.appeal)
 
     @cached_property
-    def _pickup_matrix(self) -> Any:
-        first = self.legs.pickup
-        shape = len(first.start) - 1, len(self.legs.rail_cost)
-        return sparse.csr_array((self._weight(first), first.hub, first.start), shape=shape)
+    def _rail(self) -> Floats:
+        return self._weight(self.legs.rail_cost, self.legs.rail_appeal)
+
+    @cached_property
+    def _delivery(self) -> Any:
+        start, hub, cost, appeal = self.legs.delivery
+        shape = len(start) - 1, len(self.legs.rail_cost)
+        return sparse.csr_array((self._weight(cost, appeal), hub, start), shape=shape)
+
+    @cached_property
+    def _onward(self) -> Floats:
+        """The weight from each hub to each destination."""
+        return np.ascontiguousarray((self._delivery @ self._rail.T).T)
+
+    def _weight(self, cost: Floats, appeal: Floats) -> Floats:
+        return np.asarray(np.exp(-self.decay.rate * cost) * appeal)

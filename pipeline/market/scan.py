@@ -10,9 +10,9 @@ from pipeline.arrays import Floats, Ints, totals_by
 from pipeline.market.assignment import Assignment
 from pipeline.market.estimate import Estimator, Score
 from pipeline.market.impact import Impact
-from pipeline.market.threads import in_order, one_blas_thread
 from pipeline.market.transport import TransportModel
 from pipeline.progress import advance
+from pipeline.threads import in_order, one_blas_thread
 
 MAIN_LANES = 5
 # Effort is counted in lanes, not seconds, so that the same input gives the same answer.
@@ -37,7 +37,7 @@ def scores(transport: TransportModel, sites: Sequence[int]) -> tuple[list[Score]
     """Score some sites, and say whether they were too many to assign in full, and so estimated."""
     new = [site for site in sites if site < transport.terminals.candidates]
     estimated = len(new) > affordable_plans(transport) and transport.no_build.routes.factors
-    estimated = estimated and bool(transport.no_build.by_rail.any())
+    estimated = estimated and bool(transport.no_build.share.any())
     estimator, found = Estimator(transport) if estimated else None, []
 
     def score(site: int) -> Score:
@@ -55,7 +55,7 @@ def scores(transport: TransportModel, sites: Sequence[int]) -> tuple[list[Score]
 def assigned(transport: TransportModel, site: int) -> Score:
     """Score one site by a full assignment."""
     impact = Impact(transport, (site,))
-    after, flows, miles = impact.after, impact.site_flows()[:, 0], impact.miles_added()
+    after, flows, miles = impact.after, impact.site_flows()[:, 0], impact.added_totals()
     hubs, places = after.network.hubs, transport.setting.drayage_cost.shape[1]
     figures = {
         "lifts": after.lifts[site] - impact.before.lifts[site],
@@ -66,7 +66,7 @@ def assigned(transport: TransportModel, site: int) -> Score:
         "own_lifts_change": impact.own_lifts_change,
         "truck_miles_avoided": -miles["road"],
         "rail_miles_added": miles["rail"],
-        "rail_boxes_added": after.by_rail.sum() - impact.before.by_rail.sum(),
+        "rail_boxes_added": miles["boxes"],
         "shipper_saving": impact.lane_savings.sum() if transport.options.cost else np.nan,
     }
     by_place, rail_boxes = np.zeros((2, places))

@@ -4,11 +4,12 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints, totals_by
 from pipeline.market.hubs import Hubs
-from pipeline.market.threads import one_blas_thread
 from pipeline.study.choice import Trains
+from pipeline.threads import one_blas_thread
 
 WEEKS = 52
 FIRST_BOX = 1.0  # added to every volume, so that a leg with no freight yet can win some
+FEEDBACK = 0.9  # about the rise in a leg's boxes for one in its appeal. It only speeds a search
 DETOUR_MILES = 200.0  # assumed: a gateway this far out of the way is used 1 / e as much
 NO_GATEWAY = 1e-4  # the appeal of staying on the train, which wins where gateways are very poor
 
@@ -28,6 +29,13 @@ def between_markets(hubs: Hubs, flows: Floats, markets: int) -> Floats:
 def frequency_utility(trains: Trains, volume: Floats) -> Floats:
     """Return the log of a rail leg's appeal, given the containers between its two markets."""
     return np.asarray(-trains.elasticity * np.log1p(trains.half_volume / (volume + FIRST_BOX)))
+
+
+def with_feedback(trains: Trains, volume: Floats, step: Floats) -> Floats:
+    """Lengthen a step in `frequency_utility`, for the boxes that new trains draw in their turn."""
+    thin = trains.half_volume / (trains.half_volume + volume)
+    feedback = np.minimum(FEEDBACK * trains.elasticity, FEEDBACK) * thin
+    return np.asarray(step + (step * feedback / (1 - feedback)).clip(-1.0, 1.0))
 
 
 def leg_appeal(

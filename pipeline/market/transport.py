@@ -5,10 +5,12 @@ import math
 from copy import copy
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Sites
+from pipeline.demand.draws import Scenarios
 from pipeline.errors import InputError, first_few
 from pipeline.market import utility
 from pipeline.market.assignment import Assignment, Fit, OpenNetwork, Setting
@@ -24,14 +26,24 @@ from pipeline.market.equilibrium import (
 )
 from pipeline.market.factored import Lanes
 from pipeline.market.hubs import Markets
-from pipeline.market.instance import Instance, Scenarios
+from pipeline.market.instance import Instance
 from pipeline.market.mode_share import choose_weight, target_share
-from pipeline.market.routes import DESTINATION, ORIGIN
+from pipeline.market.routes import DESTINATION, ORIGIN, Flows
+from pipeline.memo import Memo
+from pipeline.study.choice import ChoiceModel
 from pipeline.study.solver import Options
 
 logger = logging.getLogger(__name__)
 
 MATCHED = 0.02
+
+
+class Start(NamedTuple):
+    """Today's fit, without its lanes or candidates. It only shortens the way to an equilibrium."""
+
+    values: Floats | None  # of `LaneConstants`
+    matching: Floats  # [existing terminal]
+    frequency: Floats
 
 
 class TransportModel:
@@ -42,29 +54,87 @@ class TransportModel:
     no_build: Assignment
     """The same within their limits. Every plan is measured against it."""
     intermodal_weight: float
+    memo: Memo
+    """Where results are kept that depend on today's market, but on no candidate."""
 
-    def __init__(self, instance: Instance, options: Options, *, warn: bool = True) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        start: Start | None = None,
+        *,
+        rough: bool = False,
+    ) -> None:
         self.instance, self.terminals, self.options = instance, instance.network.terminals, options
-        before = instance.today and TransportModel(instance.today, options, warn=warn)
+        before = instance.today and TransportModel(instance.today, options, start, rough=rough)
         self._before_closures, self.scenarios = before, instance.demand(options.scenarios)
         self.markets = Markets(
             instance.network, before.instance.network if before else None, options
         )
-        self._warn = warn
-        self.setting = self._priced(self.scenarios, warn=warn)
+        # A rough model is a variant of one that has already given its warnings.
+        self._warn, self._tolerance = not rough, PLAN if rough else TODAY
+        self.setting = self._priced(self.scenarios, warn=self._warn)
         self._existing = OpenNetwork(self.setting, self.markets.hubs(()))
         if before:
             self.intermodal_weight = before.intermodal_weight
-            start = self._inherited(before.unlimited.fit, before.terminals.names)
-            self._adopt(equilibrium(self._existing, start, Aims(), TODAY))
+            fit = self._inherited(before.unlimited.fit, before.terminals.names)
+            self._adopt(equilibrium(self._existing, fit, Aims(), self._tolerance))
         else:
-            found = self._calibrated()
+            found = self._calibrated(start)
             self._adopt(found.with_fit(self._inherited(found.fit, self.terminals.names)))
 
     @property
     def today(self) -> "TransportModel":
         """The same model before the instance's closures."""
         return self._before_closures or self
+
+    @property
+    def start(self) -> Start:
+        """What another model of the same market can begin from."""
+        today = self.today
+        fit, values = today.unlimited.fit, today._shares.values if today._shares else None
+        return Start(values, fit.matching[today.terminals.candidates :], fit.frequency)
+
+    def remember_in(self, memo: Memo) -> None:
+        network, scenarios, fit = self.instance.network, self.scenarios, self.no_build.fit
+        if self._before_closures:
+            self._before_closures.remember_in(memo)
+            memo = self._before_closures.memo
+        self.memo = memo.of(
+            self.options.model_dump_json(include=set(ChoiceModel.model_fields)),
+            (self.setting.lanes, network.truck_miles, network.ports, network.not_by_truck),
+            (scenarios.probability, scenarios.columns, scenarios.draws, network.committed < 0),
+            (
+                fit.constant,
+                fit.frequency,
+                self._described((), np.array(self.terminals.existing, int)),
+            ),
+        )
+
+    def memo_for(self, sites: Sites) -> Memo:
+        """Return where results are kept for a plan, whatever the other candidates are."""
+        if not self.memo.folder:
+            return self.memo
+        at = np.array(sites, int)
+        return self.memo.of(self._described(sites, at), (at - self.terminals.candidates).clip(-1))
+
+    def _described(self, sites: Sites, at: Ints) -> tuple[object, ...]:
+        """Return a plan's hubs, and what is known of some terminals other than their numbers."""
+        network, terminals, fit = self.instance.network, self.terminals, self.no_build.fit
+        hubs = self.markets.hubs(tuple(site for site in sites if site < terminals.candidates))
+        tables: tuple[Floats | Ints | Flags, ...] = (
+            self.setting.drayage_cost,
+            network.drayage_miles,
+            network.dock,
+            fit.matching,
+            fit.crowding,
+        )
+        tables += terminals.own, terminals.lifts, terminals.capacity, terminals.max_capacity
+        return (
+            np.unique(hubs.terminal, return_inverse=True)[1],
+            hubs[1:],
+            [t[..., at] for t in tables],
+        )
 
     def assign(self, sites: Sites, added: Floats | None = None) -> Assignment:
         """Bring the freight to equilibrium with some candidates open.
@@ -76,12 +146,20 @@ class TransportModel:
         if added is not None and max(sites) >= self.terminals.candidates:
             aims = Aims(capacity=self._limits(sites, added))
             return equilibrium(self._open(sites), self.no_build.fit, aims, PLAN)
-        if sites not in self._fits:
+        if sites not in self._known:
             aims = Aims(capacity=self._limits(sites))
             found = equilibrium(self._open(sites), self.no_build.fit, aims, PLAN)
-            self._fits[sites] = found.fit
+            self._known[sites] = found.network, found.fit, found.flows
             return found
-        return Assignment(self._open(sites), self._fits[sites])
+        network, fit, flows = self._known[sites]
+        vars(found := Assignment(network, fit))["flows"] = flows
+        return found
+
+    def earned_today(self, worth: Floats) -> Floats:
+        """Return the company's earnings by scenario with no new site."""
+        if (key := worth.tobytes()) not in self._earned:
+            self._earned[key] = self.scenarios.totals(self.no_build.earnings(worth))
+        return self._earned[key]
 
     def changed(self, options: Options) -> "TransportModel":
         """Return the model at other prices, with its calibration held."""
@@ -95,20 +173,25 @@ class TransportModel:
     def under(self, scenarios: Scenarios) -> "TransportModel":
         """Return the model with other freight, and all of its fit held."""
         other = copy(self)
-        other.scenarios, other.setting = scenarios, self.setting._replace(scenarios=scenarios)
+        other.scenarios, other.setting = scenarios, replace(self.setting, scenarios=scenarios)
         other._before_closures = self._before_closures and self._before_closures.under(scenarios)
         other._existing = OpenNetwork(other.setting, self._existing.hubs)
         other._adopt(Assignment(other._existing, self.unlimited.fit))
         return other
 
-    def favouring(self, bonus: Floats | float) -> Fit:
-        """Return the fit with no new site, if each member of a hub had this much more utility."""
-        hubs = self._existing.hubs
-        network = copy(self._existing)
-        network.hubs = hubs._replace(part=hubs.part * np.exp(bonus))
-        return equilibrium(
-            network, self.no_build.fit, Aims(capacity=self._limits(())), 10 * PLAN
-        ).fit
+    def response(self, bonus: Floats) -> tuple[Floats, Floats]:
+        """Return the change in trains and in shadow prices, if each hub member had more utility."""
+        fit, network, count = self.no_build.fit, copy(self._existing), self.terminals.candidates
+        network.hubs = network.hubs._replace(part=network.hubs.part * np.exp(bonus))
+
+        def change() -> Floats:
+            after = equilibrium(network, fit, Aims(capacity=self._limits(())), 10 * PLAN).fit
+            return np.append(
+                after.frequency - fit.frequency, (after.crowding - fit.crowding)[count:]
+            )
+
+        trains, prices = np.split(self.memo.recall(change, "response", bonus), [fit.frequency.size])
+        return trains.reshape(fit.frequency.shape), np.pad(prices, (count, 0))
 
     def predicted(self, left_out: Ints) -> Floats:
         """Return some existing terminals' lifts, from a fit to the known lifts of the others."""
@@ -122,11 +205,14 @@ class TransportModel:
         return OpenNetwork(self.setting, self.markets.hubs(new)) if new else self._existing
 
     def _adopt(self, unlimited: Assignment) -> None:
-        self.unlimited = self.no_build = unlimited
-        self._fits: dict[Sites, Fit] = {}
+        self.unlimited, self.no_build, self.memo = unlimited, unlimited, Memo()
+        self._known: dict[Sites, tuple[OpenNetwork, Fit, Flows]] = {}  # with no array of lanes
+        self._earned: dict[bytes, Floats] = {}
         if (limits := self._limits(())) is not None and (unlimited.lifts > limits).any():
             self._check_commitments(limits)
-            self.no_build = equilibrium(self._existing, unlimited.fit, Aims(capacity=limits), TODAY)
+            self.no_build = equilibrium(
+                self._existing, unlimited.fit, Aims(capacity=limits), self._tolerance
+            )
 
     def _limits(self, sites: Sites, added: Floats | None = None) -> Floats | None:
         terminals, limits, at = self.terminals, self.terminals.capacity.copy(), list(sites)
@@ -134,7 +220,7 @@ class TransportModel:
         limits[: terminals.candidates] = np.nan
         return limits if self.options.capacity_limits and np.isfinite(limits).any() else None
 
-    def _calibrated(self) -> Assignment:
+    def _calibrated(self, start: Start | None) -> Assignment:
         """Fit today's constants and known lifts, together with the trains."""
         model, count = self.options, len(self.terminals.names)
         constants = LaneConstants(self.instance.network, self.scenarios.expected)
@@ -157,12 +243,17 @@ class TransportModel:
                 return Assignment(self._existing, uniform())
             constants.aim_at(target_share(model, free, observed))
 
+        fit = uniform()
+        if start:
+            constants.start_from(start.values)
+            matching = np.append(np.zeros(self.terminals.candidates), start.matching)
+            fit = replace(fit, matching=matching, frequency=start.frequency)
         if model.match_lifts:
-            found = self._match_known_lifts(uniform())
+            found = self._match_known_lifts(fit)
         else:
-            found = equilibrium(self._existing, uniform(), Aims(self._shares), TODAY)
+            found = equilibrium(self._existing, fit, Aims(self._shares), self._tolerance)
         if model.calibrate == "by-distance":
-            constants.check_misses(found.log_odds(), warn=self._warn)
+            constants.check_misses(found, warn=self._warn)
         elif constants.values is not None:
             self.intermodal_weight = math.exp(constants.values[0])
         return found
@@ -185,7 +276,7 @@ class TransportModel:
                 "match_lifts is set, but no existing terminal has its lifts. "
                 "Fill in the lifts column of the terminals, or remove match_lifts."
             )
-        found, overrode = self._matched(start, known, self._shares, TODAY)
+        found, overrode = self._matched(start, known, self._shares, self._tolerance)
         if (missed := _missed(found.lifts, known)).any():
             rows = compress(zip(self.terminals.names, known, found.lifts, strict=True), missed)
             listed = first_few(f"{name} ({n:,.0f}; got {got:,.0f})" for name, n, got in rows)

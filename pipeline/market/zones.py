@@ -3,15 +3,17 @@
 A zone is the places that have the same best market. Both directions count together.
 """
 
+# Inlines pipeline/market/weights.py as of its checksum 14393c45.
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats, per, totals_by
-from pipeline.market.impact import direct_modes
+from pipeline.arrays import Floats, Ints, per, totals_by
 from pipeline.market.transport import TransportModel
+from pipeline.market.weights import kernel
+from pipeline.threads import summed
 
-LARGEST_POWER = 600.0  # of e, with room left in a float to multiply it
 SOME = 1e-3  # the share that stands in for none, where a mean is weighted by boxes on rail
 
 
@@ -28,9 +30,10 @@ class Zones:
     truck_cost: Floats
     road_miles: Floats  # that a box avoids by going by rail
     growth: Floats  # [scenario, place]: its boxes over the expected
-    drayage_cost: Floats  # [place, terminal]
-    far_weight: Floats  # [zone, terminal]: of drayage, against all that its places have
-    far_cost: Floats  # [zone, terminal]
+    drayage_cost: Floats  # [terminal, place]
+    drayage_miles: Floats  # [terminal, place]
+    far_weight: Floats  # [terminal, zone]: of drayage, against all that its places have
+    far_cost: Floats  # [terminal, zone]
 
     @classmethod
     def of(cls, transport: TransportModel) -> "Zones":
@@ -39,30 +42,41 @@ class Zones:
         (origin, destination, truck_cost), hubs = setting.lanes, today.network.hubs
         cost = both_ways(setting.drayage_cost)
         drayage = np.exp(-setting.decay.rate * cost)
-        by_hub = np.maximum.reduceat(drayage[:, hubs.terminal] * today.presence, hubs.first, 1)
-        total, kind = by_hub.sum(axis=1), hubs.market[by_hub.argmax(axis=1)]
+        best = np.maximum.reduceat(drayage[:, hubs.terminal] * today.presence, hubs.first, 1)
+        total, kind = best.sum(axis=1), hubs.market[best.argmax(axis=1)]
         # Ports are calibrated apart, and a committed lane's end reaches just one terminal.
         kind[network.ports.places] = -1 - np.arange(len(network.ports.places))
-        kind = np.where(total > 0, 2 * kind + ((drayage > 0).sum(axis=1) == 1), 2 * kind.max() + 2)
+        tied = np.isin(np.arange(len(kind)), network.lane_places[:, network.committed >= 0])
+        kind = np.where(
+            total > 0, 2 * kind + tied * ((drayage > 0).sum(axis=1) == 1), 2 * kind.max() + 2
+        )
         zone = np.unique(kind, return_inverse=True)[1]
         places, zones = len(zone), zone.max() + 1
-        leaving, arriving = origin * zones + zone[destination], destination * zones + zone[origin]
-
-        def merged(out: Floats, back: Floats | None = None) -> Floats:
-            cells = totals_by(leaving, out, places * zones)
-            cells += totals_by(arriving, out if back is None else back, places * zones)
-            return cells.reshape(places, zones)
-
-        boxes, by_rail, likely = merged(expected), merged(today.by_rail), today.share + SOME
-        power = (today.fit.constant + model.alpha * truck_cost).clip(max=LARGEST_POWER)
-        scale, far = expected * np.exp(power), total**model.nest
-        road = network.truck_miles * direct_modes(transport.instance)["truck"]
-        growth = np.array(
-            [
-                totals_by(origin, moved, places) + totals_by(destination, moved, places)
-                for moved in (one * likely for one in setting.scenarios.containers)
-            ]
+        share, odds_scale, far = (
+            today.share,
+            setting.odds_scale(today.fit.constant),
+            total**model.nest,
         )
+
+        def add(part: slice, tables: Floats, growth: Floats) -> None:
+            ends, likely = (origin[part], destination[part]), share[part] + SOME
+            amounts, moved = np.ones((8, len(likely))), setting.scenarios.on(part)
+            amounts[1], amounts[2] = share[part], network.committed[part] < 0
+            amounts[3], amounts[4] = network.ports.of_lane[part] >= 0, truck_cost[part]
+            amounts[5] = likely * network.truck_miles[part] * network.direct_modes(part)["truck"]
+            for outbound, (here, there) in ((1.0, ends), (0.0, ends[::-1])):
+                amounts[6], amounts[7] = odds_scale[part] * far.take(there), outbound
+                _add_rows(tables, here * zones + zone.take(there), expected[part], amounts)
+                _add_rows(growth, here.astype(np.int64), likely, moved)
+
+        def merged() -> Floats:
+            shapes = (places * zones, 8), (places, len(setting.scenarios.names))
+            tables, growth = summed(add, len(expected), shapes)
+            return np.hstack([tables.reshape(places, -1), growth])
+
+        tables, growth = np.hsplit(transport.memo.recall(merged, "zones", zone), [8 * zones])
+        tables = tables.reshape(places, zones, 8).transpose(2, 0, 1).copy()
+        boxes, by_rail, free, port, truck, road, scale, outbound = tables
         busy = by_rail.sum(axis=1) + SOME
         mean = (zone == np.arange(zones)[:, None]) * busy / totals_by(zone, busy)[:, None]
         reach = per(drayage, total[:, None])
@@ -70,16 +84,17 @@ class Zones:
         return cls(
             boxes=boxes,
             by_rail=by_rail,
-            scale=per(merged(scale * far[destination], scale * far[origin]), boxes),
-            free=per(merged(expected * (network.committed < 0)), boxes),
-            port=per(merged(expected * (network.ports.of_lane >= 0)), boxes),
-            outbound=per(merged(expected, 0 * expected), boxes),
-            truck_cost=per(merged(expected * truck_cost), boxes),
-            road_miles=per(merged(expected * likely * road), by_rail + SOME * boxes),
-            growth=per(growth, (by_rail + SOME * boxes).sum(axis=1)),
-            drayage_cost=cost,
-            far_weight=mean @ reach,
-            far_cost=per(mean @ (reach * finite(cost)), mean @ reach),
+            scale=per(scale, boxes),
+            free=per(free, boxes),
+            port=per(port, boxes),
+            outbound=per(outbound, boxes),
+            truck_cost=per(truck, boxes),
+            road_miles=per(road, by_rail + SOME * boxes),
+            growth=per(growth.T, (by_rail + SOME * boxes).sum(axis=1)),
+            drayage_cost=cost.T.copy(),
+            drayage_miles=finite(both_ways(network.drayage_miles)).T.copy(),
+            far_weight=(mean @ reach).T.copy(),
+            far_cost=per(mean @ (reach * finite(cost)), mean @ reach).T.copy(),
         )
 
 
@@ -92,3 +107,35 @@ def both_ways(cost: Floats) -> Floats:
 def finite(cost: Floats) -> Floats:
     """Put 0 for the cost of a leg that nothing can use."""
     return np.where(np.isinf(cost), 0.0, cost)
+
+
+@kernel
+def by_hub(
+    hub: Ints,
+    presence: Floats,
+    alone: Floats,
+    nearer: int,
+    drayage: Floats,
+    cost: Floats,
+    split: Floats,
+    weight: Floats,
+    mean_cost: Floats,
+    pull: Floats,
+) -> None:
+    """Weigh each hub as its best member, and split its boxes among its members."""
+    for member, place in np.ndindex(split.shape):
+        near, at = drayage[member, place], (hub[member], place)
+        weight[at] = max(weight[at], presence[member] * near)
+        split[member, place] = presence[member] * alone[member] * near**nearer
+        pull[at] += split[member, place]
+    for member, place in np.ndindex(split.shape):
+        if split[member, place]:
+            split[member, place] /= pull[hub[member], place]
+            mean_cost[hub[member], place] += split[member, place] * cost[member, place]
+
+
+@kernel
+def _add_rows(table: Floats, row: Ints, times: Floats, amounts: Floats) -> None:
+    for lane in range(len(row)):
+        for column in range(table.shape[1]):
+            table[row[lane], column] += times[lane] * amounts[column, lane]

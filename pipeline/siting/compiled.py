@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.arrays import Floats, Ints, Sites
-from pipeline.market.instance import Scenarios
-from pipeline.market.threads import in_order
+from pipeline.demand.draws import Scenarios
 from pipeline.progress import NEVER, Deadline
 from pipeline.siting import kernels
 from pipeline.siting.entries import Block, Entries, LinearTerms
 from pipeline.siting.evaluation import Evaluator
 from pipeline.siting.sizing import worst_mix
+from pipeline.threads import in_order
 from pipeline.value.money import Economics, Plan
 
 # Work is counted in entries visited. A task is long enough to be worth handing to a thread, and
@@ -41,7 +41,7 @@ class KernelEvaluator(Evaluator):
     ) -> None:
         super().__init__(economics, scenarios, sizing)
         self.market, self._neighbours = market, dict[Sites, Floats]()
-        self._containers = np.column_stack([column[order] for column in scenarios.containers])
+        self._containers = np.ascontiguousarray(scenarios.on(order).T)
         self.terms = LinearTerms.of(self._containers).priced(*economics.lift_values(sizing))
         # With no margin at the new sites, what is left is the change at the existing ones.
         self._existing_terms = self.terms.priced(*np.zeros((2, self.candidates)))

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
+from pipeline.market.assignment import LARGEST_POWER
 from pipeline.market.enumerated import Legs
 from pipeline.market.factored import Lanes, Reach
 from pipeline.market.routes import DESTINATION, ORIGIN, Routes, reach_of
-from pipeline.market.threads import in_order
 from pipeline.market.transport import TransportModel
 from pipeline.market.utility import rail_cost
 from pipeline.market.weights import STEP, Decay
-from pipeline.market.zones import LARGEST_POWER
 from pipeline.progress import advance
+from pipeline.threads import in_order
 
 MANY_LANES = 16_384  # enough to share the candidates among threads, and to show progress
 BLOCK = 1024  # lanes worked on together, few enough that their state stays in the CPU's cache

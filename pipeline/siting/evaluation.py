@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from pipeline.arrays import Floats, Ints, Sites
-from pipeline.market.instance import Scenarios
+from pipeline.demand.draws import Scenarios
+from pipeline.lazy import cached_property
 from pipeline.progress import Deadline
 from pipeline.value.money import Economics, Offer, Plan
 
@@ -33,7 +33,7 @@ class Evaluator(ABC):
 
         rates = economics.revenue[new], economics.variable_cost[new], 2 * economics.counted_margin
         turnover = max(np.abs(rate).max() for rate in rates)
-        turnover *= max(containers.sum() for containers in scenarios.containers)
+        turnover *= scenarios.totals(np.ones(len(scenarios.expected))).max()
         turnover += economics.fixed_cost[new].min()
         self.resolution = 2.0 ** (math.frexp(turnover or 1.0)[1] - 38)
         """Profits closer than this count as equal: a few trillionths of the turnover."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.arrays import Floats, Sites
+from pipeline.arrays import EVERY, Floats, Sites
 from pipeline.market.assignment import Assignment
-from pipeline.market.impact import Impact, carrier_shares, direct_modes
+from pipeline.market.impact import Impact, carrier_shares
 from pipeline.market.instance import TerminalArrays
 from pipeline.market.transport import TransportModel
 from pipeline.siting.criteria import Incumbents, LeastRegret
@@ -134,14 +134,14 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
         sized = Impact(transport, plan.sites, plan.capacity)
     after = sized.after
     terminals, today, scenarios = transport.terminals, transport.today, transport.scenarios
-    sources, miles = impact.sources(), sized.miles_added(since=today.no_build)
+    sources, miles = impact.sources(), sized.added_totals(since=today.no_build)
     direct = scenarios.expected - transport.no_build.by_rail
-    modes = direct_modes(transport.instance).items()
+    modes = transport.instance.network.direct_modes(EVERY).items()
 
     expansion = {}
     for k in terminals.existing:
         if np.isfinite(limit := float(terminals.capacity[k])):
-            lifts = after.lifts_by_scenario(k, scenarios)
+            lifts = after.lifts_by_scenario(k)
             if transport.options.capacity_limits:
                 limit += dict(zip(plan.sites, plan.capacity.tolist(), strict=True)).get(k, 0.0)
             peak, busiest = float(lifts.max()), scenarios.names[lifts.argmax()]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -10,10 +9,12 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints, Sites
 from pipeline.errors import InputError, first_few, nearest
+from pipeline.lazy import cached_property
 from pipeline.market.impact import Impact
 from pipeline.market.instance import Distances, Instance
 from pipeline.market.scan import affordable_plans
-from pipeline.market.transport import TransportModel
+from pipeline.market.transport import Start, TransportModel
+from pipeline.memo import Memo
 from pipeline.siting.compiled import KernelEvaluator
 from pipeline.siting.criteria import LeastRegret, TailSizer
 from pipeline.siting.entries import Entries, lay_out
@@ -34,13 +35,20 @@ FEWEST_FINALISTS = 3
 class SitingProblem:
     """An instance that is ready to be searched. Threads may share it."""
 
-    def __init__(self, instance: Instance, options: Options) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        start: Start | None = None,
+        memo: Memo | None = None,
+    ) -> None:
         self.instance, self.options, self.terminals = instance, options, instance.network.terminals
         self.economics = economics_of(instance.network, options, instance.demand(options.scenarios))
         if options.q or options.max_q:
             # A large market takes a while to prepare, so impossible requests are refused first.
             self._feasible(options)
-        self.transport = TransportModel(instance, options)
+        self.transport = TransportModel(instance, options, start)
+        self.transport.remember_in(memo if memo and not options.is_linear else Memo())
         self._best_profit: Floats | None = None
         self.evaluator: Evaluator = (
             self._kernels(options)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.arrays import Floats, Ints, Sites
+from pipeline.demand.draws import Scenarios
 from pipeline.market.impact import Impact
-from pipeline.market.instance import Scenarios
 from pipeline.market.scan import scores
 from pipeline.market.transport import TransportModel
 from pipeline.progress import Deadline, advance
@@ -34,19 +34,13 @@ class FullEvaluator(Evaluator):
         self._transport = transport
 
     def _count(self, members: Ints) -> Floats:
-        counted = []
-        for sites in map(tuple, members.tolist()):
-            if sites not in self._counted:
-                self._counted[sites] = count(Impact(self._transport, sites), self.economics)
-            counted.append(self._counted[sites])
-        return np.array(counted)
-
-
-def count(impact: Impact, economics: Economics) -> Floats:
-    """Return each site's lifts by scenario, and then the gain elsewhere."""
-    if not impact.sites:
-        return np.zeros((1, len(impact.transport.scenarios.names)))
-    return np.vstack([impact.lifts, impact.earned_elsewhere(economics.lift_worth)])
+        worth, sets = self.economics.lift_worth, [*map(tuple, members.tolist())]
+        for sites in set(sets) - self._counted.keys():
+            nothing = np.zeros((1, len(self.scenarios.names)))
+            self._counted[sites] = (
+                Impact(self._transport, sites).counted(worth) if sites else nothing
+            )
+        return np.array([self._counted[sites] for sites in sets])
 
 
 def gain_elsewhere(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pipeline.errors import UndeclaredError
 from pipeline.ledger import Account
+from pipeline.memo import Memo
 from pipeline.study.fields import Section
 from pipeline.study.settings import Input, Study
 
@@ -60,6 +61,7 @@ class Job:
     inputs: Mapping[str, Path] = field(default_factory=dict)
     cluster: Mapper | None = None
     account: Account = field(default_factory=Account)
+    memo: Memo = field(default_factory=Memo)
 
     def stored(self, name: str) -> Path:
         """Return an earlier stage's file, such as `select/flows.parquet`."""

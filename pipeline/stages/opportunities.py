@@ -3,12 +3,11 @@
 import pandas as pd
 
 from pipeline.demand.candidates import territory_miles
-from pipeline.demand.scenarios import LaneScenarios
 from pipeline.errors import InputError
 from pipeline.market.scan import scan
 from pipeline.market.transport import TransportModel
 from pipeline.stages.context import Job
-from pipeline.stages.scenarios import dating_of, scenario_lanes
+from pipeline.stages.freight import SHARED, dating_of, read_freight, write_freight, write_start
 from pipeline.stages.sites import (
     instance_of,
     instance_tables,
@@ -29,17 +28,20 @@ def run(job: Job) -> None:
     free = sites.terminals.assign(**dict.fromkeys(COSTS, float("nan")))
     # Of all the money, shippers feel only the charge for a lift.
     finance = None
-    if job.study.appraised and model.cost:
-        charge, year = job.study.finance.lift_revenue, job.study.finance.dollar_year  # type: ignore[union-attr]
-        finance = Finance(lift_revenue=charge, dollar_year=year)
-        free["revenue"] = job.study.terminals.revenue
+    if surcharge := job.study.lift_surcharge:
+        going = Options(**dict(model)).going_lift_charge
+        finance = Finance(lift_revenue=going + surcharge)
     sites = screened(job, sites._replace(terminals=free), min_spacing_miles=0.0)
-    demand = scenario_lanes(job)
-    tables = instance_tables(job, sites, dating_of(job, demand.odds))
-    tables |= {"lanes": _lanes(demand, existing.terminals["terminal"]), "scenarios": demand.odds}
-    del demand
+    write_freight(job, paths := {name: job.folder / here for name, here in SHARED.items()})
+    freight = _open_to_all(read_freight(paths), existing.terminals["terminal"])
+    instance = instance_of(
+        instance_tables(job, sites, dating_of(job, freight["scenarios"])) | freight
+    )
     options = Options(**dict(model), scenarios=job.study.solver.scenarios, finance=finance)
-    found = scan(TransportModel(instance_of(tables), options))
+    transport = TransportModel(instance, options)
+    transport.remember_in(job.memo)
+    found = scan(transport)
+    write_start(paths["start.json"], transport.start)
     spacing = sites.terminals[["terminal", "own_miles"]]
     scores = found.sites.rename(columns={"site": "terminal"}).merge(counties).merge(spacing)
     own = sites.terminals.query("role == 'own' and status == 'open'")
@@ -70,9 +72,10 @@ def _counties_on_track(job: Job) -> pd.DataFrame:
     return counties[["place", "name", "lat", "lon"]].assign(terminal=terminal)
 
 
-def _lanes(demand: LaneScenarios, existing: "pd.Series[str]") -> pd.DataFrame:
-    lanes = demand.whole()
-    if "committed" in lanes:
-        # A listed candidate is not open here, and its shippers will use no other terminal.
-        return lanes[lanes["committed"].isna() | lanes["committed"].isin(existing)]
-    return lanes
+def _open_to_all(
+    freight: dict[str, pd.DataFrame], existing: "pd.Series[str]"
+) -> dict[str, pd.DataFrame]:
+    """A listed candidate is not open here, and its shippers will use no other terminal."""
+    if "committed" not in (lanes := freight["lanes"]):
+        return freight
+    return freight | {"lanes": lanes[lanes["committed"].isna() | lanes["committed"].isin(existing)]}

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -16,6 +16,7 @@ from pipeline.analysis.facts import FACTS, Facts
 from pipeline.errors import InputError
 from pipeline.ledger import Row, ledger_csv
 from pipeline.locations import declared_references
+from pipeline.memo import Memo
 from pipeline.progress import advance
 from pipeline.siting.result import Result
 from pipeline.sources.remote.downloads import fetch
@@ -83,6 +84,7 @@ class Run:
         self.out = Path(chosen or f"outputs/{study.path.stem}").absolute()
         self._by_default = not chosen
         self.store = Store(study, self.out, base)
+        self.memo = Memo((base or self.out) / STATE / "memo")
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -166,7 +168,7 @@ class Run:
         # Taken first: if an input changes while it is being read, the result counts as stale.
         recipe = self.store.recipe(stage)
         with atomic.workspace(self.out / STATE / "work") as work:
-            self._perform(stage, work, cluster)
+            self._perform(stage, work, cluster, replace(self.memo, forced=force))
             written = atomic.files_in(folder := work / name)
             self._check_outputs(name, written)
             outputs = {file: self.store.checksums.of(folder / file) for file in written}
@@ -200,13 +202,16 @@ class Run:
         if "scenarios" in fresh:
             self._drop_unused_stages()
         self.store.checksums.save()
+        self.memo.prune()
         report = self.store.stored("report/report.html") if "report" in fresh else None
         return Summary(tuple(outcomes), ledger, warnings, result, changes, report, facts, full)
 
-    def _perform(self, stage: Stage, work: Path, cluster: Mapper | None) -> None:
+    def _perform(self, stage: Stage, work: Path, cluster: Mapper | None, memo: Memo) -> None:
         """Call a stage's code, with only what it has declared."""
         study = cast(Study, DeclaredStudy(self.study, stage.settings, self.store.file_keys(stage)))
-        job = Job(study, work / stage.name, work / "scratch", self.store.reads(stage), cluster)
+        job = Job(
+            study, work / stage.name, work / "scratch", self.store.reads(stage), cluster, memo=memo
+        )
         job.folder.mkdir(exist_ok=True)
         job.scratch.mkdir(exist_ok=True)
         with collecting_warnings() as warnings:

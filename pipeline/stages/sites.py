@@ -125,8 +125,8 @@ def instance_of(tables: Mapping[str, pd.DataFrame]) -> Instance:
 
 def check_commitments(lanes: pd.DataFrame, sites: RoutedSites) -> None:
     """Refuse a shipper whose terminal could never open, since the solver does not see that site."""
-    terminals = sites.terminals
-    named = terminals["terminal"].isin(lanes["committed"].dropna().unique())
+    terminals, committed = sites.terminals, lanes.get("committed", pd.Series(dtype="str"))
+    named = terminals["terminal"].isin(committed.dropna().unique())
     for site in terminals[named & ~terminals["status"].isin(["open", "closed"])].itertuples():
         raise InputError(
             f"shippers.path commits freight to {site.terminal}, which is {site.status}. Blank that "

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from pipeline.errors import InputError, first_few
 from pipeline.market.instance import TABLES, Instance
+from pipeline.memo import Memo
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import ScenarioBest
 from pipeline.stages.calendar import Dating
 from pipeline.stages.context import Job
+from pipeline.stages.freight import read_freight, read_start
 from pipeline.stages.sites import instance_of
 from pipeline.store.atomic import write_json
 from pipeline.store.notes import collecting_warnings
@@ -26,31 +28,40 @@ class StoredProblem(NamedTuple):
 
     files: Mapping[str, tuple[Path, int]]  # A file's time tells one instance from the next.
     options: Options
+    memo: Memo
 
     @classmethod
-    def of(cls, files: Mapping[str, Path], options: Options, study: Study) -> "StoredProblem":
+    def of(
+        cls, files: Mapping[str, Path], options: Options, study: Study, memo: Memo
+    ) -> "StoredProblem":
         """`files` are those that the solve stage reads, by their names in their own folders."""
         if options.finance:
             scenarios = read_table(files["scenarios.parquet"])
             options = Dating.of(study.demand.year, scenarios, files["years.parquet"]).applied(
                 options
             )
-        return cls({name: (path, path.stat().st_mtime_ns) for name, path in files.items()}, options)
+        return cls(
+            {name: (path, path.stat().st_mtime_ns) for name, path in files.items()}, options, memo
+        )
 
     @classmethod
     def for_job(cls, job: Job) -> "StoredProblem":
         years = job.stored_by("select") if job.study.finance else {}
-        return cls.of(job.stored_by("scenarios") | years, job.study.options(), job.study)
+        return cls.of(job.stored_by("scenarios") | years, job.study.options(), job.study, job.memo)
 
     def instance(self) -> Instance:
-        paths = {name.removesuffix(".parquet"): path for name, (path, _) in self.files.items()}
-        wanted = (name for name in paths if name.removeprefix("today/") in TABLES)
-        return instance_of({name: read_table(paths[name]) for name in wanted})
+        paths = {name: path for name, (path, _) in self.files.items()}
+        tables = read_freight(paths, whole=self.options.is_linear)
+        for name in (name.removesuffix(".parquet") for name in paths):
+            if name.removeprefix("today/") in TABLES.keys() - tables.keys():
+                tables[name] = read_table(paths[f"{name}.parquet"])
+        return instance_of(tables)
 
     def prepare(self) -> SitingProblem:
         """Prepare the problem, and hold on to it for the next step in this process."""
         _held.clear()
-        problem = SitingProblem(self.instance(), self.options)
+        start = read_start(self.files["start.json"][0]) if "start.json" in self.files else None
+        problem = SitingProblem(self.instance(), self.options, start, self.memo)
         _held[:] = [(self, problem)]
         return problem
 

@@ -66,8 +66,8 @@ _INSTANCE_READS = (
     *_in("distances", "drayage linehaul spacing access"),
 )
 _INSTANCE_SETTINGS = (
-    *("scenarios", "containers", "services", "terminals.closed", *_keys("demand", "year forecast")),
-    *("dated", "appraised"),
+    *("scenarios", "containers", "services", "terminals.closed", "dated", "appraised"),
+    *_keys("demand", "year forecast illustrative"),
     *_PORTS + _keys("ports", "payload_lb dock_miles"),
     *_keys("monte_carlo", "draws sigma correlation_miles seed"),
 )
@@ -166,27 +166,33 @@ _BEFORE_REPORT = (
     Stage(
         "opportunities",
         "Find the freight of a terminal in each county",
-        writes=_tables("counties lanes lifts changes"),
+        writes=(*_tables("counties lanes lifts changes freight scenarios growth"), "start.json"),
         reads=(
             *_INSTANCE_READS + _COUNTY_MILES,
             *_in("terminals", "existing") + _in("distances", "sites"),
         ),
-        settings=(*_INSTANCE_SETTINGS, "model", "terminals.railroad", "solver.scenarios"),
-        version=4,
+        settings=(
+            *_INSTANCE_SETTINGS,
+            "model",
+            "terminals.railroad",
+            "solver.scenarios",
+            "lift_surcharge",
+        ),
+        version=5,
     ),
     Stage(
         "scenarios",
         "Build the demand scenarios and screen the candidates",
-        writes=_tables("terminals drayage linehaul lanes scenarios sites"),
+        writes=(*_tables("terminals drayage linehaul lanes scenarios sites growth"), "start.json"),
         # With closures, the instance also holds today's network, which still has those terminals.
         may_write=_in("today", "terminals drayage linehaul services")
         + _tables("ports services opportunities opportunity_lanes"),
         reads=_INSTANCE_READS + _in("terminals", "terminals"),
         settings=(
             *(*_INSTANCE_SETTINGS, "opportunities", "terminals.min_spacing_miles"),
-            *("demand.illustrative", *_keys("region", "freight outside")),
+            *_keys("region", "freight outside"),
         ),
-        version=4,
+        version=5,
     ),
     Stage(
         "solve",
@@ -269,17 +275,12 @@ def stages_of(study: Study) -> dict[str, Stage]:
         extend("containers", ends, ("ports.teu_per_box",), _tables("counties gazetteer"))
     if study.dated:
         extend("opportunities scenarios solve analyse", _in("select", "years"), ("demand.year",))
-    if study.appraised and study.model.cost:
-        charge = *_keys("finance", "lift_revenue dollar_year"), "terminals.revenue"
-        extend("opportunities", settings=charge)
     extend("analyse", settings=("demand.year",))
     if study.scores_counties:
         extend("distances", settings=("terminals.railroad", "opportunities.max_rail_miles"))
         extend(
             "scenarios",
-            _in("opportunities", "counties lanes lifts changes")
-            + _COUNTY_MILES
-            + _in("distances", "site_pairs"),
+            ("opportunities/", *_COUNTY_MILES, *_in("distances", "site_pairs")),
             (
                 *_COSTS,
                 "terminals.railroad",

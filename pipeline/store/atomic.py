@@ -83,7 +83,7 @@ def publish(finished: Path, folder: Path, earlier: Iterable[str] = ()) -> None:
         _flush(finished / name)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=finished, ignore_cleanup_errors=True) as aside, ExitStack() as undo:
-        kept = {name: _keep(folder / name, Path(aside, str(n))) for n, name in enumerate(old)}
+        kept = {name: link(folder / name, Path(aside, str(n))) for n, name in enumerate(old)}
         for name in sorted({*names, *old}):
             path = folder / name
             _move(finished / name if name in names else None, path)
@@ -113,7 +113,8 @@ def _is_held(path: Path) -> bool:
     return False
 
 
-def _keep(path: Path, copy: Path) -> Path:
+def link(path: Path, copy: Path) -> Path:
+    """Give a file a second name, or else copy it."""
     try:
         copy.hardlink_to(path)
     except OSError:  # Memory sticks and some network drives have no links.

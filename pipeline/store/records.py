@@ -99,6 +99,7 @@ class Checksums:
     def __init__(self, memory: Path) -> None:
         self._memory = memory
         self._learnt = False
+        self._by_inode: dict[tuple[int, ...], str] = {}
         try:
             self._known: dict[str, Any] = dict(json.loads(memory.read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -110,14 +111,19 @@ class Checksums:
             return None
         stat = path.stat()
         stamp = f"{stat.st_size} {stat.st_ino} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+        # A further name changes a file's ctime, though not its bytes.
+        content = stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns
         match self._known.get(str(path)):
             case [seen, str(checksum)] if seen == stamp:
+                self._by_inode[content] = checksum
                 return checksum
+        if stat.st_nlink < 2 or not (checksum := self._by_inode.get(content, "")):
+            with path.open("rb") as file:
+                checksum = hashlib.file_digest(file, "sha256").hexdigest()
+        if time.time_ns() - stat.st_mtime_ns > _SETTLED_NS:
+            self._by_inode[content] = checksum
         # On Windows, st_ctime is when the file was created.
-        settled = time.time_ns() - max(stat.st_mtime_ns, stat.st_ctime_ns) > _SETTLED_NS
-        with path.open("rb") as file:
-            checksum = hashlib.file_digest(file, "sha256").hexdigest()
-        if settled:
+        if time.time_ns() - max(stat.st_mtime_ns, stat.st_ctime_ns) > _SETTLED_NS:
             self._known[str(path)] = [stamp, checksum]
             self._learnt = True
         return checksum

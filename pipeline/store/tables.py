@@ -1,6 +1,6 @@
 """The Parquet tables that stages hand to one another."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -15,9 +15,10 @@ _CODES = ("origin", "destination", "commodity", "mode", "trade_type", "added", "
 _ROWS_PER_CHUNK = 1 << 20
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    """Read a whole table, with the codes of flows and lanes as categories."""
-    frame: pd.DataFrame = _open(path).read().to_pandas()
+def read_table(path: Path, wanted: Callable[[str], bool] | None = None) -> pd.DataFrame:
+    """Read a table, or its `wanted` columns, with the codes of flows and lanes as categories."""
+    file = _open(path)
+    frame: pd.DataFrame = file.read(wanted and [*filter(wanted, file.schema.names)]).to_pandas()
     return frame
 
 

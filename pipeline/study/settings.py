@@ -119,6 +119,15 @@ class Study(Section):
         return self.finance is not None
 
     @property
+    def lift_surcharge(self) -> float:
+        """What a new site would add to the going charge: all of the money that shippers feel."""
+        if not self.finance:
+            return 0.0
+        charge = self.terminals.revenue
+        going = Options(**dict(self.model), finance=self.finance).going_lift_charge
+        return max((self.finance.lift_revenue if charge is None else charge) - going, 0.0)
+
+    @property
     def has_ports(self) -> bool:
         """Whether there are ports, whichever they are."""
         return self.ports.listed()

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
-from pipeline.market.instance import Distances, Scenarios
+from pipeline.demand.draws import Scenarios
+from pipeline.market.instance import Distances
 from pipeline.study.calendar import growth_factor
 from pipeline.study.finance import Finance
 from pipeline.study.solver import Options
@@ -29,7 +30,8 @@ def economics_of(
         capacity_today=np.where(new, np.nan, np.nan_to_num(terminals.capacity, posinf=0.0)),
     )
     (lanes,) = np.nonzero(network.committed >= 0)
-    committed = np.bincount(network.committed[lanes], scenarios.expected[lanes], count)[:count]
+    boxes = scenarios.probability @ scenarios.on(lanes)
+    committed = np.bincount(network.committed[lanes], boxes, count)[:count]
     seen = np.where(
         np.isnan(terminals.lifts) | (not options.match_lifts), 0.0, table.capacity_today
     )

@@ -14,6 +14,7 @@ from pipeline.market.impact import carrier_shares
 from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result, plan_name
+from pipeline.stages.freight import SHARED
 from pipeline.stages.runs import Run, run_stages
 from pipeline.stages.solve import StoredProblem, check_screening
 from pipeline.stages.table import upstream
@@ -46,8 +47,8 @@ def on_every_scenario(run: Run, source: Run | None = None) -> StoredProblem:
     """Return a case's problem with all of its scenarios, or with those of another run."""
     options = run.study.options().changed(scenarios=None, q=None, max_q=None)
     # The case keeps its own candidates, since other odds may have shortlisted other counties.
-    freight = {name: _files(source or run)[name] for name in ("lanes.parquet", "scenarios.parquet")}
-    return StoredProblem.of(_files(run) | freight, options, run.study)
+    freight = {name: _files(source or run)[name] for name in SHARED}
+    return StoredProblem.of(_files(run) | freight, options, run.study, run.memo)
 
 
 def today(run: Run) -> list[Row]:
@@ -141,7 +142,7 @@ def _notes(run: Run) -> Row:
 
 
 def _stored(run: Run, options: Options) -> StoredProblem:
-    return StoredProblem.of(_files(run), options, run.study)
+    return StoredProblem.of(_files(run), options, run.study, run.memo)
 
 
 def _files(run: Run) -> dict[str, Path]:

@@ -10,7 +10,7 @@ import pytest
 
 from pipeline.analysis import alternatives
 from pipeline.analysis.questions import analyse
-from pipeline.demand.scenarios import draw_growth, lane_growth
+from pipeline.demand.draws import draw_growth
 from pipeline.market.instance import Instance
 from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem
@@ -114,7 +114,7 @@ def test_fresh_draws_turn_away_what_does_not_fit(objective, elsewhere):
     study = {"monte_carlo": {"test_draws": 200, "sigma": 0.5, "seed": 3}}
     draws = answers(study=study, must_open=["A"], objective=objective)["fresh_draws"]
     growth = draw_growth(POINTS, draws=200, sigma=0.5, correlation_miles=300, seed=3, fresh=True)
-    lifts = 100 * lane_growth(growth, BASE).iloc[0].to_numpy()
+    lifts = 100 * growth.loc[BASE[["origin", "destination"]].iloc[0]].mean().to_numpy()
     served = np.minimum(lifts, 150)
     assert 0 < (lifts > 150).mean() < 0.5
     assert draws["unserved_containers"].to_numpy() == pytest.approx(lifts - served)

@@ -3,13 +3,8 @@ import pandas as pd
 import pytest
 
 from pipeline import InputError
-from pipeline.demand.scenarios import (
-    draw_growth,
-    lane_growth,
-    scenario_odds,
-    totals_under,
-    yearly_growth,
-)
+from pipeline.demand.draws import LaneDraws, Scenarios, draw_growth
+from pipeline.demand.scenarios import scenario_odds, yearly_growth
 
 # A degree of latitude is 69.1 miles.
 PLACES = pd.DataFrame({"place": list("abcd"), "lat": [30, 31, 45, 30], "lon": -85.0})
@@ -32,12 +27,18 @@ def test_draws_repeat_and_fresh_ones_differ():
     assert not np.isin(growth(3, fresh=True), growth(3)).any()
 
 
-def test_totals_equal_the_sum_over_lanes():
+@pytest.mark.parametrize("rows", [slice(None), np.array([3, 1])])
+def test_factors_by_place_stand_for_a_column_of_containers_each(rows):
     lanes = pd.DataFrame({"origin": list("aacb"), "destination": list("bcab")})
-    values, drawn = np.arange(8.0).reshape(4, 2), growth(6)
-    by_lane = lane_growth(drawn, lanes)
-    np.testing.assert_allclose(by_lane.iloc[1], (drawn.loc["a"] + drawn.loc["c"]) / 2)
-    np.testing.assert_allclose(totals_under(drawn, lanes, values), by_lane.T @ values)
+    base, drawn, odds = np.array([3.0, 5, 7, 11]), growth(3), np.array([0.1, 0.2, 0.3, 0.4])
+    ends = drawn.loc[lanes["origin"]].to_numpy() + drawn.loc[lanes["destination"]].to_numpy()
+    columns = np.vstack([2 * base, base * ends.T / 2])
+    draws = LaneDraws.of(drawn, lanes, base)
+    scenarios = Scenarios(("high", *drawn), odds, (2 * base,), np.full(4, np.nan), draws)
+    values = np.arange(1.0, 5)[rows]
+    np.testing.assert_allclose(scenarios.on(rows), columns[:, rows])
+    np.testing.assert_allclose(scenarios.expected, odds @ columns)
+    np.testing.assert_allclose(scenarios.totals(values, rows), columns[:, rows] @ values)
 
 
 @pytest.mark.parametrize(

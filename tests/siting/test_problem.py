@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from pipeline import threads
 from pipeline.errors import InputError
-from pipeline.market import threads
 from pipeline.market.instance import Instance
 from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem, solve

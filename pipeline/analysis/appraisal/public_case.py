@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats
-from pipeline.market.impact import Impact, direct_modes
+from pipeline.market.impact import Impact
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import Finance
 from pipeline.study.settings import Emissions
@@ -42,12 +42,16 @@ class Effects(NamedTuple):
         charge = model.cost.lift_charge if model.cost else 0.0
         return cls(saving, road, rail, emissions.tonnes_avoided(road, rail), 2 * boxes, charge)
 
-    @classmethod
-    def of_plan(cls, impact: Impact, emissions: Emissions) -> Self:
-        miles, boxes = impact.miles_added(), impact.after.by_rail - impact.before.by_rail
-        changes = impact.shipper_saving or 0.0, -miles["road"], miles["rail"] + miles["carload"]
-        saving, road, rail = map(np.array, changes)
-        return cls.of(saving, road, rail, boxes.sum(), emissions, impact.transport.options)
+
+def changes_of(impact: Impact) -> list[Floats]:
+    """Return the first four arguments of `Effects.of`, and then `own_lifts_change`."""
+
+    def changes() -> Floats:
+        added, saving = impact.added_totals(), impact.shipper_saving or 0.0
+        by_rail = added["rail"] + added["carload"]
+        return np.array([saving, -added["road"], by_rail, added["boxes"], impact.own_lifts_change])
+
+    return [*map(np.array, impact.memo.recall(changes, "changes"))]
 
 
 class PublicCase(NamedTuple):
@@ -95,21 +99,19 @@ def public_case(finance: Finance, project: Project, effects: Effects, flow: Cash
 
 def cases_table(impact: Impact) -> pd.DataFrame:
     """Set the network without the plan beside that with it. `Effects` are their differences."""
-    instance, cases = impact.transport.instance, (impact.before, impact.after)
-    boxes, modes = impact.transport.scenarios.expected, direct_modes(instance)
-    direct = [(boxes - case.by_rail) * instance.network.truck_miles for case in cases]
+    cases, boxes = (
+        (impact.before.totals, impact.after.totals),
+        impact.transport.scenarios.expected.sum(),
+    )
     were, now = impact.choosing
     prices = [np.nan_to_num(price) for price in impact.prices]
     rows = {
-        "rail_boxes": ("Containers by intermodal rail", [c.by_rail.sum() for c in cases]),
-        "other_boxes": ("Containers by other means", [(boxes - c.by_rail).sum() for c in cases]),
-        "truck_miles": ("Miles by truck all the way", [(d * modes["truck"]).sum() for d in direct]),
-        "drayage_miles": ("Miles of drayage", [c.miles["drayage"] for c in cases]),
-        "rail_miles": ("Container-miles by intermodal train", [c.miles["rail"] for c in cases]),
-        "carload_miles": (
-            "Container-miles as carloads",
-            [(d * modes["carload"]).sum() for d in direct],
-        ),
+        "rail_boxes": ("Containers by intermodal rail", [c["boxes"] for c in cases]),
+        "other_boxes": ("Containers by other means", [boxes - c["boxes"] for c in cases]),
+        "truck_miles": ("Miles by truck all the way", [c["truck"] for c in cases]),
+        "drayage_miles": ("Miles of drayage", [c["drayage"] for c in cases]),
+        "rail_miles": ("Container-miles by intermodal train", [c["rail"] for c in cases]),
+        "carload_miles": ("Container-miles as carloads", [c["carload"] for c in cases]),
         "bill_kept": ("Bill for the boxes that were on rail", [(were * p).sum() for p in prices]),
         "bill_won": (
             "Bill for the boxes that move to rail",

@@ -4,26 +4,33 @@ Each case needs two equilibria, so a large study's are found on a sample of its 
 in the sample is then applied to the full figures, which cancels most of its noise.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.analysis.appraisal.public_case import Effects
+from pipeline.analysis.appraisal.public_case import Effects, changes_of
 from pipeline.analysis.appraisal.valuation import Valuation
+from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.market.impact import Impact
 from pipeline.market.instance import Instance
 from pipeline.market.transport import TransportModel
-from pipeline.siting.shortlist import count
 from pipeline.study.settings import Emissions
 from pipeline.study.solver import Options
+from pipeline.threads import in_order
 from pipeline.value.cash_flow import ratio
 from pipeline.value.money import Economics
 
 PRICE_FACTORS, TASTE_FACTORS = (0.9, 1.1), (0.75, 1.5)
+TASTES = {"alpha": "Sensitivity to cost (alpha)", "nest": "Likeness of routes (nest)"}
 SAMPLED_LANES = 40_000
 
-Cases = dict[str, list[tuple[str, Valuation]]]
+Case = tuple[str, Valuation]
+Cases = dict[str, list[Case]]
 """For each input, its low and its high case: a label, and the plan as it then fares."""
 
 
@@ -31,54 +38,60 @@ def market_cases(
     impact: Impact, economics: Economics, first: Valuation, emissions: Emissions
 ) -> Cases:
     """Prices change with the calibration held. Tastes are calibrated again to today's shares."""
-    options, instance = impact.transport.options, _sampled(impact)
-    fewer = options.changed(scenarios=None)
-
-    def measured(transport: TransportModel) -> tuple[np.ndarray, Effects]:
-        sampled = Impact(transport, impact.sites)
-        return count(sampled, economics), Effects.of_plan(sampled, emissions)
-
-    def shifted(transport: TransportModel) -> Valuation:
-        counted, effects = measured(transport)
-        project, change = first.project, counted - usual[0]
-        scale = ratio(counted[:-1], usual[0][:-1], 1.0)
-        lifts = project.lifts * scale
-        spread = ratio(project.lifts.sum(axis=0), project.expected_lifts, 1.0)
-        project = replace(
+    options, cases = impact.transport.options, Cases()
+    variants = list(_variants(options.changed(scenarios=None)))
+    unit, dollars, at_open = impact.in_proportions(economics.lift_worth)
+    measured = impact.memo.recall(partial(_measured, impact, variants, unit), "cases", at_open)
+    project, sites = first.project, len(impact.sites)
+    spread = ratio(project.lifts.sum(axis=0), project.expected_lifts, 1.0)
+    for variant, case in zip(variants, measured[1:], strict=False):
+        lifts = project.lifts * ratio(case[:sites], measured[0, :sites], 1.0)[:, None]
+        elsewhere, saving, road, rail, boxes, _ = (case - measured[0])[sites:]
+        moved = replace(
             project,
             lifts=lifts,
             certain=np.minimum(project.certain, lifts + project.lifts_today),
-            elsewhere=project.elsewhere + change[-1] * spread,
+            elsewhere=project.elsewhere + elsewhere * dollars * spread,
         )
-        effects = Effects._make(np.array(first.effects) + np.array(effects) - np.array(usual[1]))
-        return replace(first, project=project, effects=effects)
-
-    try:
-        base = TransportModel(instance, fewer, warn=False)
-        usual, cases = measured(base), Cases()
-        for mode in ("truck", "rail") if options.cost else ():
-            cases[f"{mode.title()} prices"] = [
-                (change_of(factor), shifted(base.changed(_repriced(fewer, mode, factor))))
-                for factor in PRICE_FACTORS
-            ]
-        for key, name in (
-            ("alpha", "Sensitivity to cost (alpha)"),
-            ("nest", "Likeness of routes (nest)"),
-        ):
-            values = [
-                min(getattr(options, key) * by, 1.0 if key == "nest" else np.inf)
-                for by in TASTE_FACTORS
-            ]
-            cases[name] = [
-                (
-                    f"{value:g}",
-                    shifted(TransportModel(instance, fewer.changed(**{key: value}), warn=False)),
-                )
-                for value in values
-            ]
-    except InputError:  # Today's shares or lifts cannot be met in some case.
-        return {}
+        more = Effects.of(saving, road, rail, boxes, emissions, options)._replace(lift_charge=0.0)
+        effects = Effects._make(np.array(first.effects) + np.array(more))
+        shifted = replace(first, project=moved, effects=effects)
+        cases.setdefault(variant.name, []).append((variant.label, shifted))
     return cases
+
+
+class _Variant(NamedTuple):
+    name: str
+    label: str
+    options: Options
+
+
+def _variants(options: Options) -> Iterator[_Variant]:
+    for mode, by in product(("truck", "rail") if options.cost else (), PRICE_FACTORS):
+        yield _Variant(f"{mode.title()} prices", change_of(by), _repriced(options, mode, by))
+    for key, by in product(TASTES, TASTE_FACTORS):
+        value = min(getattr(options, key) * by, 1.0 if key == "nest" else np.inf)
+        yield _Variant(TASTES[key], f"{value:g}", options.changed(**{key: value}))
+
+
+def _measured(impact: Impact, variants: Sequence[_Variant], worth: Floats) -> Floats:
+    """Return a row for the sample as it is, and one for each variant: its counts and changes."""
+
+    def measure(transport: TransportModel) -> Floats:
+        sampled = Impact(transport, impact.sites)
+        return np.append(sampled.counted(worth), changes_of(sampled))
+
+    def vary(variant: _Variant) -> Floats:
+        if variant.name in TASTES.values():
+            return measure(TransportModel(instance, variant.options, usual.start, rough=True))
+        return measure(usual.changed(variant.options))
+
+    instance, options = _sampled(impact), impact.transport.options.changed(scenarios=None)
+    try:
+        usual = TransportModel(instance, options, impact.transport.start, rough=True)
+        return np.array([measure(usual), *in_order(vary, variants)])
+    except InputError:  # Today's shares or lifts cannot be met in some case.
+        return np.zeros((0, 0))
 
 
 def change_of(factor: float) -> str:
@@ -104,9 +117,10 @@ def _sampled(impact: Impact) -> Instance:
     chance = np.minimum(matters * SAMPLED_LANES / 3, 1.0)
     chance[(instance.network.committed >= 0) | (len(chance) <= SAMPLED_LANES)] = 1.0
     (rows,) = np.nonzero(np.diff(np.floor(chance.cumsum() + 0.5), prepend=0.0))
-    lanes = instance.lanes.iloc[rows].drop(columns=list(instance.probabilities))
+    lanes = instance.lanes.iloc[rows].drop(columns=list(instance.probabilities), errors="ignore")
     tables = {
         "lanes": lanes.assign(expected=expected[rows] / chance[rows]),
         "scenarios": instance.scenarios[:1].assign(scenario="expected", probability=1.0),
+        "growth": None,
     }
     return replace(instance, **tables, today=instance.today and replace(instance.today, **tables))  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.analysis.appraisal.public_case import Effects, public_case
 from pipeline.arrays import Floats
-from pipeline.market.instance import Scenarios
+from pipeline.demand.draws import Scenarios
 from pipeline.siting.shortlist import gain_elsewhere
 from pipeline.study.finance import Finance
 from pipeline.study.settings import Emissions
@@ -36,7 +36,7 @@ def value_sites(
     `rates` are every site's fixed cost, variable cost and revenue, or NaN for the default.
     """
     sites, scenarios, changes, own = scanned
-    lifts = np.column_stack(scenarios.containers)
+    lifts = scenarios.on().T
     if not options.finance:  # The map is then only a guide, at default prices and the mean lifts.
         lifts, own = sites[["lifts"]].to_numpy(), own.assign(variable_cost=np.nan, revenue=np.nan)
         scenarios = Scenarios(("expected",), np.ones(1), (), np.full(1, np.nan))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.decision import Finalists, appraise
-from pipeline.analysis.appraisal.public_case import Effects, cases_table
+from pipeline.analysis.appraisal.public_case import Effects, cases_table, changes_of
 from pipeline.analysis.appraisal.sensitivity import market_cases
 from pipeline.analysis.appraisal.valuation import Valuation
 from pipeline.analysis.facts import Appraisal
@@ -81,12 +81,12 @@ def valuation(plan: Plan, impact: Impact, emissions: Emissions) -> Valuation:
     economics, transport = plan.economics, impact.transport
     assert isinstance(economics, Appraised)
     project = economics.project(plan.demand, plan.capacity)
-    counted = impact.own_lifts_change * (transport.options.objective == "network")
+    saving, road, rail, boxes, own_lifts_change = changes_of(impact)
+    effects = Effects.of(saving, road, rail, boxes, emissions, transport.options)
+    counted = own_lifts_change * (transport.options.objective == "network")
     own_lifts = counted * ratio(project.lifts.sum(axis=0), project.expected_lifts)
     names = tuple(transport.terminals.names[site] for site in plan.sites)
-    return Valuation(
-        economics.finance, names, project, Effects.of_plan(impact, emissions), own_lifts
-    )
+    return Valuation(economics.finance, names, project, effects, own_lifts)
 
 
 def plan_npv(plan: Plan) -> float | None:

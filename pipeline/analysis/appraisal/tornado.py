@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.appraisal.sensitivity import Cases, change_of
+from pipeline.analysis.appraisal.sensitivity import Case, Cases, change_of
 from pipeline.analysis.appraisal.valuation import Valuation
-
-Case = tuple[str, Valuation]
 
 
 def tornado(first: Valuation, forecast_range: float, market: Cases) -> pd.DataFrame:

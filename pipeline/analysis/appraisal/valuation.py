@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy.optimize import brentq
 
 from pipeline.analysis.appraisal.public_case import Effects, PublicCase, public_case
 from pipeline.arrays import Floats
+from pipeline.lazy import cached_property
 from pipeline.siting.result import plan_name
 from pipeline.study.finance import Finance
 from pipeline.value.cash_flow import (

@@ -1,4 +1,4 @@
-"""Run compiled kernels on every core.
+"""Run compiled kernels, and NumPy on long arrays, on every core.
 
 Numba's own threading layer aborts when two solves enter it at once, as they do under Prefect
 and Dask. The kernels release the GIL instead, and share this pool.
@@ -10,16 +10,22 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, reduce
+from operator import iadd
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from pipeline.arrays import EVERY, Floats, Rows
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")
+Shapes = Sequence[int | tuple[int, ...]]
 
 WORKERS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 LANES_PER_TASK = 65_536  # few enough that their arrays stay in the cache
+TABLE_TASKS = 4  # at most, where each task fills a large table of its own
 _NAME = "kernels"
 
 
@@ -68,3 +74,31 @@ def in_parts(
 ) -> Iterator[Value]:
     """Yield the result of some work on so many lanes, a part at a time."""
     return in_order(work, [slice(at, at + size) for at in range(0, max(count, 1), size)])
+
+
+def each_part(work: Callable[[slice], None], count: int) -> None:
+    deque(in_parts(work, count), 0)
+
+
+def by_lane(work: Callable[[Rows], Floats], count: int, lanes: Rows = EVERY) -> Floats:
+    """Work out a number for each of `count` lanes, or of some, with no other array so long."""
+    found = np.empty(count if isinstance(lanes, slice) else len(lanes))
+
+    def fill(part: slice) -> None:
+        found[part] = work(part if isinstance(lanes, slice) else lanes[part])
+
+    each_part(fill, len(found))
+    return found
+
+
+def summed(add: Callable[..., None], count: int, shapes: Shapes) -> list[Floats]:
+    """Return tables of some shapes, to which `add(part, *tables)` has added `count` lanes."""
+
+    def task(whole: slice) -> list[Floats]:
+        tables = [np.zeros(shape) for shape in shapes]
+        for first in range(whole.start, min(whole.stop, count), LANES_PER_TASK):
+            add(slice(first, min(first + LANES_PER_TASK, whole.stop)), *tables)
+        return tables
+
+    parts = in_parts(task, count, max(LANES_PER_TASK, count // TABLE_TASKS + 1))
+    return reduce(lambda sums, part: [*map(iadd, sums, part)], parts)

@@ -1,0 +1,78 @@
+"""Keep slow results on disk, each under a checksum of all that it was worked out from.
+
+A stage is run again if any of its inputs changes. Within it, much may be as before: a new discount
+rate can change the candidates, but not the freight that any of them gets.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+
+from pipeline.arrays import Floats
+
+MOST_BYTES, LEAST_BYTES = 100_000_000, 50_000  # for the folder, and counted for any one file
+
+
+@dataclass(frozen=True)
+class Memo:
+    """With no folder it keeps nothing. If `forced`, it works out everything anew."""
+
+    folder: Path | None = None
+    forced: bool = False
+    key: str = ""
+
+    def of(self, *inputs: object) -> "Memo":
+        """Return the memo for results that depend on some more arrays, texts or numbers."""
+        if not self.folder:
+            return self
+        digest = hashlib.sha256((self.key or _source_code()).encode())
+        waiting = list(inputs)
+        while waiting:
+            if isinstance(one := waiting.pop(), np.ndarray):
+                digest.update(f"{one.dtype}{one.shape}".encode())
+                digest.update(np.ascontiguousarray(one).data)
+            elif isinstance(one, tuple | list):
+                digest.update(f"{len(one)} items".encode())
+                waiting += one
+            else:
+                digest.update(f"{one!r}\n".encode())
+        return replace(self, key=digest.hexdigest())
+
+    def recall(self, work: Callable[[], Floats], *inputs: object) -> Floats:
+        """Return the result of some work. A failure to keep it only costs time, so is no error."""
+        if not self.folder:
+            return work()
+        path = self.folder / f"{self.of(*inputs).key}.npz"
+        if not self.forced:
+            with suppress(Exception), np.load(path) as kept:  # The archive has its own checksum.
+                os.utime(path)
+                return np.asarray(kept["found"])
+        found, draft = work(), self.folder / f"{uuid4().hex}.npz"
+        with suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            np.savez(draft, found=found)
+            draft.replace(path)
+        return found
+
+    def prune(self) -> None:
+        """Remove what has been unused longest, beyond `MOST_BYTES`."""
+        with suppress(OSError):
+            files = [(path.stat(), path) for path in self.folder.iterdir()] if self.folder else []
+            room = MOST_BYTES
+            for stat, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
+                if (room := room - max(stat.st_size, LEAST_BYTES)) < 0:
+                    path.unlink()
+
+
+@cache
+def _source_code() -> str:
+    """No result outlives the code that found it."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
