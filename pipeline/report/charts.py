@@ -1,10 +1,9 @@
 """The report's charts. Each draws one table of the analysis on axes in the house style."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import cycle
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,9 +22,10 @@ from pipeline.report.style import (
     INK,
     MUTED,
     SERIES,
+    Pixels,
+    as_pixels,
     as_svg,
     chart,
-    save_png,
 )
 from pipeline.report.summary import MOST_RUNNERS_UP, MOST_SCENARIOS, NOTHING
 
@@ -33,8 +33,15 @@ _MARKERS = "osD^v"
 _FEWEST_LIFTS = 100
 
 
-def draw_charts(analysis: Analysis, folder: Path, illustrative: bool) -> dict[str, tuple[str, str]]:
-    """Save each chart that has something to show. Return its title and SVG, by its table's name."""
+class Drawing(NamedTuple):
+    table: str
+    title: str
+    svg: str
+    pixels: Pixels
+
+
+def draw_charts(analysis: Analysis, illustrative: bool) -> Iterator[Drawing]:
+    """Draw each chart that has something to show."""
     scenarios, bands = len(analysis["scenarios"]), len(analysis["distance_bands"])
     tall = max(1.8, 1.1 + 0.25 * scenarios) if scenarios <= MOST_SCENARIOS else 3.4
     plans = min(analysis["regrets"]["rank"].nunique(), 1 + MOST_RUNNERS_UP)
@@ -51,14 +58,12 @@ def draw_charts(analysis: Analysis, folder: Path, illustrative: bool) -> dict[st
         "tornado": ("What the net present value depends on", 1.3 + 0.3 * inputs, tornado),
         "backtest": ("Modelled against real lifts", 4.0, _backtest),
     }
-    drawings = {}
     for name, (title, height_inches, draw) in every.items():
         if len(analysis[name]):
             with chart(height_inches) as axes:
                 draw(analysis[name], axes)
-                drawings[name] = title, as_svg(axes)
-                save_png(axes, folder / f"{name}.png", title, illustrative=illustrative)
-    return drawings
+                svg, pixels = as_svg(axes), as_pixels(axes, title, illustrative=illustrative)
+            yield Drawing(name, title, svg, pixels)
 
 
 def _regrets(regrets: pd.DataFrame, axes: Axes) -> None:

@@ -1,6 +1,7 @@
 """Write the page and everything beside it: figures, CSV tables, a GeoPackage and the appraisal."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,7 +12,7 @@ from pipeline.report.map_image import SIZE_INCHES, draw_map
 from pipeline.report.page import Contents, render_page
 from pipeline.report.scene import compose
 from pipeline.report.spreadsheet import write_csv
-from pipeline.report.style import chart, save_png
+from pipeline.report.style import as_pixels, chart, write_png
 from pipeline.report.summary import ILLUSTRATIVE
 
 
@@ -19,12 +20,18 @@ def write_report(contents: Contents, folder: Path) -> None:
     """Write a whole report into a folder that exists."""
     figures, illustrative = folder / "figures", contents.illustrative
     figures.mkdir(exist_ok=True)
-    drawings = draw_charts(contents.analysis, figures, illustrative)
-    scene = compose(contents.geography, contents.analysis["opportunity_lanes"])
-    with chart(*SIZE_INCHES, laid_out=False) as axes:
-        draw_map(axes, scene)
-        title, credit = contents.title, contents.map_credit
-        save_png(axes, figures / "map.png", title, illustrative=illustrative, note=credit)
+    scene, drawings = compose(contents.geography, contents.analysis["opportunity_lanes"]), {}
+    with ThreadPoolExecutor(1) as pool:  # One image is compressed while the next is drawn.
+        with chart(*SIZE_INCHES, laid_out=False) as axes:
+            draw_map(axes, scene)
+            title, credit = contents.title, contents.map_credit
+            pixels = as_pixels(axes, title, illustrative=illustrative, note=credit)
+        images = [pool.submit(write_png, pixels, figures / "map.png")]
+        for name, title, svg, pixels in draw_charts(contents.analysis, illustrative):
+            images.append(pool.submit(write_png, pixels, figures / f"{name}.png"))
+            drawings[name] = title, svg
+    for image in images:
+        image.result()
     page = render_page(contents, scene, drawings)
     (folder / "report.html").write_text(page, encoding="utf-8", newline="\n")
     _write_tables(contents, folder)

@@ -63,10 +63,11 @@ def _clear_from(
     sides: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """Return, for each side and obstacle, the largest scale at which the two boxes overlap."""
-    gap = offsets[None] - sides[:, None]
+    gap = offsets.T[:, None] - sides.T[:, :, None]
+    apart, reach = apart.T[:, None], reach.T[:, None]
     # On each axis they overlap while |gap + scale * apart| < reach: an interval of scales.
     # Where the anchors are level, the infinities rightly say "always" or "never".
     with np.errstate(divide="ignore", invalid="ignore"):
-        ends = np.stack([(-reach - gap) / apart, (reach - gap) / apart])
-    start, stop = ends.min(axis=0).max(axis=2), ends.max(axis=0).min(axis=2)
+        ends = (-reach - gap) / apart, (reach - gap) / apart
+    start, stop = np.maximum(*np.minimum(*ends)), np.minimum(*np.maximum(*ends))
     return np.where(start < stop, np.maximum(stop, 0.0), 0.0)

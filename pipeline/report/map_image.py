@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from pipeline.report.labels import LINE_PX
+from pipeline.report.outlines import Outlines
 from pipeline.report.scene import ASPECT, COLOURS, STARRED, SYMBOLS, UNITS_PER_MILE, Scene, Symbol
 
 MAP_WIDTH_INCHES = 8.0
@@ -40,22 +41,25 @@ def draw_map(axes: Axes, scene: Scene) -> None:
         axes.add_collection(layer, autolim=False)
 
     def in_view(shapes: Any) -> list[Path]:
-        return [_path(shapes[shapely.intersects(view, shapes)])]
+        # Matplotlib tells a hole from its polygon by the direction in which the ring runs.
+        seen = shapely.orient_polygons(shapes[shapely.intersects(view, shapes)])
+        return _paths(Outlines.of(seen))
 
     # Lines that suit one state would bury the colours of the whole nation.
     weight = 1.0 if span < 1000 * UNITS_PER_MILE else 0.45
     shapely.prepare(view)
-    draw(in_view(scene.states), COLOURS["land"], "none", 0)
+    draw(states := in_view(scene.states), COLOURS["land"], "none", 0)
     for fill, places in scene.places.groupby(scene.shadings[0].fills):
         draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3 * weight)
     if "road" not in scene.hidden:
-        draw(in_view(scene.networks["road"]), "none", COLOURS["road"], 0.4 * weight)
-    draw(in_view(scene.networks["rail"]), "none", COLOURS["rail"], 0.4 * weight)
-    draw(in_view(scene.states), "none", COLOURS["border"], 0.8 * weight)
+        draw(_paths(scene.networks["road"]), "none", COLOURS["road"], 0.4 * weight)
+    draw(_paths(scene.networks["rail"]), "none", COLOURS["rail"], 0.4 * weight)
+    draw(states, "none", COLOURS["border"], 0.8 * weight)
     if "catchment" not in scene.hidden:
         draw(in_view(scene.catchments["outline"].to_numpy()), "none", COLOURS["catchment"], 1.5)
     for flow in scene.flows.to_dict("records"):
-        draw([_path(flow["line"])], "none", f"{COLOURS['flow']}99", flow["width"] * _POINTS_PER_PX)
+        line = _paths(Outlines.of(flow["line"]))
+        draw(line, "none", f"{COLOURS['flow']}99", flow["width"] * _POINTS_PER_PX)
     _draw_terminals(
         axes,
         scene,
@@ -126,9 +130,5 @@ def _marker(symbol: Symbol, size: float = 1.0) -> dict[str, Any]:
     }
 
 
-def _path(shapes: Any) -> Path:
-    parts = shapely.get_parts(shapes)
-    # Matplotlib tells a hole from its polygon by the direction in which the ring runs.
-    rings = shapely.get_rings(shapely.orient_polygons(parts))
-    points, line = shapely.get_coordinates(rings if len(rings) else parts, return_index=True)
-    return Path(points, np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO))
+def _paths(outlines: Outlines) -> list[Path]:
+    return [Path(outlines.points, np.where(outlines.begins, Path.MOVETO, Path.LINETO))]

@@ -18,6 +18,7 @@ from pipeline.report.formats import (
     rounded_dollars,
     teu,
 )
+from pipeline.report.outlines import Outlines
 from pipeline.report.scene import SHARE_RAMP, SYMBOLS, UNITS_PER_MILE, Scene, box_around
 from pipeline.report.shading import Shading
 
@@ -27,18 +28,25 @@ _LEAST_SHARE = 0.0005
 
 def svg_path(shapes: Any) -> str:
     """Write polygons or lines as one path, in relative whole units, which keeps the page small."""
-    parts = shapely.get_parts(shapes)
-    rings = shapely.get_rings(parts)
-    points, line = shapely.get_coordinates(rings if len(rings) else parts, return_index=True)
-    points = np.rint(points).astype(np.int64)
-    starts = np.flatnonzero(np.diff(line, prepend=-1))
+    return "".join(_subpaths(shapes if isinstance(shapes, Outlines) else Outlines.of(shapes)))
+
+
+def svg_paths(shapes: "pd.Series[Any]") -> list[str]:
+    """Write a path for each shape."""
+    outlines = Outlines.of(shapes.to_numpy())
+    subpaths = _subpaths(outlines)
+    limits = np.searchsorted(outlines.shape[outlines.begins], np.arange(len(shapes) + 1))
+    return ["".join(subpaths[first:last]) for first, last in pairwise(limits.tolist())]
+
+
+def _subpaths(outlines: Outlines) -> list[str]:
+    points, starts = np.rint(outlines.points).astype(np.int64), np.flatnonzero(outlines.begins)
     steps = np.diff(points, axis=0, prepend=0)
     steps[starts] = points[starts]
-    numbers = list(map(str, steps.ravel().tolist()))
-    return "".join(
-        f"M{numbers[a]} {numbers[a + 1]}l{' '.join(numbers[a + 2 : b])}"
-        for a, b in pairwise([*(2 * starts).tolist(), len(numbers)])
-    ).replace(" -", "-")
+    # One format for all the points, since a call for each would take longer than the digits do.
+    forms = np.array([" %d %d", "|M%d %dl"], dtype=object)[outlines.begins.astype(int)]
+    text = "".join(forms.tolist()) % tuple(steps.ravel().tolist())
+    return text.replace("l ", "l").replace(" -", "-").split("|")[1:]
 
 
 def map_data(scene: Scene, catchments: pd.DataFrame, error: float | None) -> dict[str, Any]:
@@ -85,11 +93,11 @@ def _counties(scene: Scene, position: pd.Series, error: float | None) -> dict[st
     lanes = lanes.reindex(columns=["county", "market", "lifts", "x", "y"]).query("lifts >= 0.5")
     by_market = lanes.round({"x": 0, "y": 0}).groupby(["market", "x", "y"])
     ends = np.column_stack([by_market.ngroup(), lanes["lifts"].round()]).astype(int)
-    rows_of = lanes.groupby("county").indices
+    rows_of, place_of = lanes.groupby("county").indices, position.to_dict()
     return {
         "markets": [[name, int(x), int(y)] for name, x, y in by_market.size().index],
         "scored": {
-            int(position[county["county"]]): [
+            place_of[county["county"]]: [
                 [county["rank"], round(county["x"]), round(county["y"]), int(county["screened"])],
                 _figures(county, error),
                 ends[rows_of.get(county["county"], [])].tolist(),

@@ -4,10 +4,11 @@ import base64
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 from importlib.resources import files
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import BytecodeCache, Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
 
 from pipeline.analysis.answers import Analysis
 from pipeline.errors import cautions, in_words
@@ -15,7 +16,7 @@ from pipeline.ledger import ADDED
 from pipeline.report import formats, summary, verdict
 from pipeline.report.basis import Credit
 from pipeline.report.geography import CORE_SHARE, Geography
-from pipeline.report.map_page import map_data, svg_path
+from pipeline.report.map_page import map_data, svg_path, svg_paths
 from pipeline.report.scene import COLOURS, STARRED, SYMBOLS, Scene
 from pipeline.siting.result import CRITERIA, Result, plan_name
 
@@ -66,8 +67,9 @@ def render_page(contents: Contents, scene: Scene, drawings: Mapping[str, tuple[s
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_compiled_templates(),
     )
-    templates.filters.update(svg_path=svg_path, base64=base64.b64encode)
+    templates.filters.update(svg_path=svg_path, svg_paths=svg_paths, base64=base64.b64encode)
     templates.globals.update(
         formats=formats, in_words=in_words, most_rows=summary.MOST_SCENARIOS, drawings=drawings
     )
@@ -97,6 +99,14 @@ def render_page(contents: Contents, scene: Scene, drawings: Mapping[str, tuple[s
         script=script,
         script_sha256=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _compiled_templates() -> BytecodeCache | None:
+    """Compiling takes longer than filling, so keep the code in the user's temporary folder."""
+    try:
+        return FileSystemBytecodeCache(pattern=f"intermodal-{version('jinja2')}-%s.cache")
+    except (OSError, RuntimeError):
+        return None
 
 
 def _text_of(name: str) -> str:

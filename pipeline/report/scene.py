@@ -13,6 +13,7 @@ from pyproj import Proj
 from pipeline.report.formats import start_of
 from pipeline.report.geography import Geography
 from pipeline.report.labels import place_labels
+from pipeline.report.outlines import Outlines
 from pipeline.report.shading import LAND, Shading, shadings_of
 from pipeline.report.style import CARRIER_COLOURS, CHOSEN, INK, MUTED
 
@@ -93,7 +94,7 @@ class Scene:
     states: NDArray[np.object_]
     places: pd.DataFrame
     catchments: pd.DataFrame
-    networks: dict[str, NDArray[np.object_]]
+    networks: dict[str, Outlines]
     terminals: pd.DataFrame
     flows: pd.DataFrame
     opportunities: pd.DataFrame
@@ -126,6 +127,10 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
     def project(layer: gpd.GeoDataFrame) -> NDArray[np.object_]:
         return np.asarray(shapely.transform(layer.geometry.to_numpy(), to_units))
 
+    def traced(network: str) -> Outlines:
+        outlines = Outlines.of(lines.geometry.to_numpy()[lines["network"] == network])
+        return outlines._replace(points=to_units(outlines.points))
+
     def placed(table: pd.DataFrame) -> pd.DataFrame:
         x, y = to_units(table.reindex(columns=["lon", "lat"]).to_numpy(dtype=float)).T
         return pd.DataFrame(table).assign(x=x, y=y)
@@ -139,7 +144,7 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
         catchments=pd.DataFrame(
             {"site": geography.catchments["site"], "outline": project(geography.catchments)}
         ),
-        networks={name: project(lines[lines["network"] == name]) for name in ("road", "rail")},
+        networks={name: traced(name) for name in ("road", "rail")},
         terminals=_labelled(placed(pd.concat([terminals, ports], ignore_index=True))),
         flows=_largest(
             pd.DataFrame(geography.rail_lanes).assign(line=project(geography.rail_lanes))

@@ -9,12 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.rcsetup import cycler
 from matplotlib.transforms import Bbox
+from numpy.typing import NDArray
 
 from pipeline.report.formats import shortened
+
+Pixels = NDArray[np.uint8]
 
 INK = "#1d2733"
 MUTED = "#5b6673"
@@ -25,6 +31,7 @@ SERIES = ("#1f4e79", "#3a9188", "#8a63a8", "#b8901f", "#7d8894", "#69a7d6")
 
 # Narrow enough that the text can still be read when a phone scales the chart to its screen.
 WIDTH_INCHES = 5.2
+_PNG_DPI = 180
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
@@ -47,6 +54,10 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.major.size": 0,
     "xtick.major.pad": 6,
     "ytick.major.size": 0,
+    "axes.titley": 1.0,  # No axes has a title, and finding room for one is slow.
+    # A chart is laid out with the measures of its SVG.
+    "figure.dpi": 72,
+    "savefig.format": "svg",
     "svg.fonttype": "none",
     "svg.hashsalt": "intermodal",  # Fixed, so that the same chart has the same bytes.
 }
@@ -74,9 +85,8 @@ def chart(
 
 def as_svg(axes: Axes) -> str:
     """Return a chart for the page, which supplies its title."""
-    figure, text = _figure(axes), io.StringIO()
+    figure, text = _laid_out(axes), io.StringIO()
     figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-    figure.set_layout_engine(None)  # Laying out costs as much as drawing, so do it once.
     return text.getvalue().replace("'DejaVu Sans'", _PAGE_FONT)
 
 
@@ -84,10 +94,12 @@ def save_png(
     axes: Axes, path: Path, title: str, *, illustrative: bool = False, note: str = ""
 ) -> None:
     """Write a chart that can stand alone: titled, and marked if its flows are generated."""
-    figure = _figure(axes)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)
+    write_png(as_pixels(axes, title, illustrative=illustrative, note=note), path)
+
+
+def as_pixels(axes: Axes, title: str, *, illustrative: bool = False, note: str = "") -> Pixels:
+    """Draw what `save_png` writes."""
+    figure = _laid_out(axes)
     # The title and notes go outside the figure, and a legend would follow the edge out with them.
     for legend in figure.legends:
         legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
@@ -98,9 +110,21 @@ def save_png(
     figure.text(0.01, 1 + 0.15 / height, heading, weight="bold", size=10.5)
     figure.text(0.01, -0.04 / height, "\n".join(notes), color=MUTED, size=8, va="top")
     frame = Bbox([[-edge, -below - edge], [width + edge, height + above]])
-    figure.savefig(path, dpi=180, bbox_inches=frame, pil_kwargs={"compress_level": 3})
+    canvas: Any = FigureCanvasAgg(figure)
+    figure.savefig(io.BytesIO(), format="rgba", dpi=_PNG_DPI, bbox_inches=frame)
+    return np.asarray(canvas.buffer_rgba())
 
 
-def _figure(axes: Axes) -> Figure:
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
+def write_png(pixels: Pixels, path: Path) -> None:
+    """Compress an image. It needs none of the style, so another thread may do it."""
+    imsave(path, pixels, origin="upper", dpi=_PNG_DPI, pil_kwargs={"compress_level": 3})
+
+
+def _laid_out(axes: Axes) -> Figure:
+    """Lay a figure out once. Saving would do so each time, and draw it twice."""
+    figure = axes.figure
+    assert isinstance(figure, Figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
