@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 CAUTION = "Check this: "
 """Begins a warning that may change the answer, which is then shown on the first screen."""
+FAR = "Far from the region: "
+"""Begins a warning that does not touch the region or a candidate, which is then folded away."""
 
 
 class InputError(ValueError):

@@ -2,7 +2,7 @@
 
 import logging
 import pickle
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import pandas as pd
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.earth import Bounds, bounds_around, great_circle_miles
-from pipeline.errors import first_few
+from pipeline.errors import FAR, first_few
 from pipeline.network.graph import Graph
 from pipeline.network.routing import Router
 from pipeline.network.snapping import snap
@@ -44,7 +44,10 @@ class Workers(NamedTuple):
 
 
 class Attached:
-    """A network with points on it. Those have a `kind`, a `name`, `lat` and `lon`."""
+    """A network with points on it. Those have a `kind`, a `name`, `lat` and `lon`.
+
+    Warnings set apart the points that are `remote`, and the trips with neither end `inside`.
+    """
 
     def __init__(
         self,
@@ -100,21 +103,21 @@ class Attached:
     def warn_of_points(self, points: pd.DataFrame, max_snap_miles: float) -> None:
         """Name the points that are beyond reach, far from the network, or moved off a stray."""
         network = self.name.replace("_", " ")
-        for kind, group in points.groupby("kind"):
-            reached = group["reached"]
+        for (remote, kind), group in points.groupby(["remote", "kind"]):
+            reached, lead = group["reached"], FAR if remote else ""
             if len(beyond := group[~reached]):
                 log.warning(
-                    f"No route serves {_count(len(beyond), kind)} more than {max_snap_miles:g} "
-                    f"miles from the {network} network: {furthest(beyond)}."
+                    f"{lead}No route serves {_count(len(beyond), kind)} more than "
+                    f"{max_snap_miles:g} miles from the {network} network: {furthest(beyond)}."
                 )
             if len(far := group[reached & (group["access_miles"] > LARGE_ACCESS_MILES)]):
                 log.warning(
-                    f"A straight line of over {LARGE_ACCESS_MILES:g} miles joins "
+                    f"{lead}A straight line of over {LARGE_ACCESS_MILES:g} miles joins "
                     f"{_count(len(far), kind)} to the {network} network: {furthest(far)}."
                 )
             if len(moved := group["name"][group["passed_stray"]]):
                 log.warning(
-                    f"The nearest {network} link is a detached or dead-end piece for "
+                    f"{lead}The nearest {network} link is a detached or dead-end piece for "
                     f"{_count(len(moved), kind)}, so the nearest connected one is used: "
                     f"{first_few(moved, 3)}."
                 )
@@ -123,12 +126,12 @@ class Attached:
         self, pairs: str, origins: pd.DataFrame, destinations: pd.DataFrame, unrouted: Flags
     ) -> None:
         """Count the pairs, origins x destinations, that are on the network but not connected."""
-        gap = unrouted & np.outer(origins["reached"], destinations["reached"])
-        if gap.any():
+        gaps = unrouted & np.outer(origins["reached"], destinations["reached"])
+        for lead, gap in _by_bearing(gaps, origins, destinations):
             origin, destination = divmod(int(gap.argmax()), len(destinations))
             log.warning(
-                f"The {self.name} network has no route for {_count(gap.sum(), 'trip')} between "
-                f"{pairs}, such as {origins['name'].iloc[origin]} to "
+                f"{lead}The {self.name} network has no route for {_count(gap.sum(), 'trip')} "
+                f"between {pairs}, such as {origins['name'].iloc[origin]} to "
                 f"{destinations['name'].iloc[destination]}."
             )
 
@@ -151,14 +154,27 @@ def warn_of_roundabout_trips(places: pd.DataFrame, terminals: pd.DataFrame, mile
     """Count the drayage trips that are so indirect that a bridge or a road may be missing."""
     start, end = (table[["lon", "lat"]].to_numpy() for table in (places, terminals))
     straight = great_circle_miles(start[:, None], end)
-    suspect = (miles > ROUNDABOUT_FACTOR * straight) & (miles - straight > ROUNDABOUT_MILES)
-    if suspect.any():
+    suspects = (miles > ROUNDABOUT_FACTOR * straight) & (miles - straight > ROUNDABOUT_MILES)
+    for lead, suspect in _by_bearing(suspects, places, terminals):
         worst = divmod(int(np.where(suspect, miles - straight, 0).argmax()), len(terminals))
+        ends = pd.concat([places[suspect.any(axis=1)], terminals[suspect.any(axis=0)]])
+        touched = f" In the region or at a candidate, they end at {first_few(ends['name'][ends['inside']])}."
         log.warning(
-            f"The road network may lack a link for {_count(suspect.sum(), 'drayage trip')}, such "
-            f"as {places['name'].iloc[worst[0]]} to {terminals['name'].iloc[worst[1]]}: "
+            f"{lead}The road network may lack a link for {_count(suspect.sum(), 'drayage trip')}, "
+            f"such as {places['name'].iloc[worst[0]]} to {terminals['name'].iloc[worst[1]]}: "
             f"{miles[worst]:,.0f} miles by road and {straight[worst]:,.0f} in a straight line."
+            + (touched if not lead and suspect.sum() > 1 else "")
         )
+
+
+def _by_bearing(
+    trips: Flags, origins: pd.DataFrame, destinations: pd.DataFrame
+) -> Iterator[tuple[str, Flags]]:
+    """Yield any trips with an end inside, then any others, each after the start of its warning."""
+    if trips.any():
+        touches = origins["inside"].to_numpy()[:, None] | destinations["inside"].to_numpy()
+        parts = ("", trips & touches), (FAR, trips & ~touches)
+        yield from (part for part in parts if part[1].any())
 
 
 def furthest(points: pd.DataFrame) -> str:

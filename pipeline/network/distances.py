@@ -39,7 +39,7 @@ def distances(
     if not max_snap_miles > 0:
         raise InputError(f"max_snap_miles is {max_snap_miles}. Give a number above zero.")
     table = _points(points)
-    table = table.assign(kind="point", name=table["id"].astype(str))
+    table = table.assign(kind="point", name=table["id"].astype(str), inside=True, remote=False)
     source = "bundled" if source is None else source
     area = area_around(table, OVERPASS_MARGIN_MILES)
     if network == "road":

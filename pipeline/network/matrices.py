@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats
+from pipeline.earth import straight_miles
 from pipeline.errors import InputError
 from pipeline.network import narn
 from pipeline.network.attached import (
@@ -29,6 +30,8 @@ MARGIN_MILES = 30.0  # around the points, on the map and in a query to Overpass
 MAP_VERTICES = {"road": 45_000, "rail": 15_000}
 # A point is off the edge of the drayage network if `road` comes nearer to it by more than this.
 COVER_MILES = 1.0
+# Beyond this straight line from the region and its candidates, a point hardly bears on the answer.
+REMOTE_MILES = 100.0
 
 
 class Matrices:
@@ -38,7 +41,7 @@ class Matrices:
         self, study: Study, places: pd.DataFrame, terminals: pd.DataFrame, workers: Workers | None
     ) -> None:
         self.study, self.workers = study, workers
-        points = _as_points(places, terminals)
+        points = _with_bearing(_as_points(places, terminals))
         self.road = self._attach("road", points)
         self.rail = self._attach("rail", points[(points["kind"] == "terminal") | points["scored"]])
         self._check_candidates()
@@ -171,6 +174,21 @@ def _as_points(places: pd.DataFrame, terminals: pd.DataFrame) -> pd.DataFrame:
     columns = {"point": str, "kind": str, "name": str, "lat": float, "lon": float}
     columns |= dict.fromkeys(["core", "scored", "routed"], bool)
     return pd.concat([table[list(columns)].astype(columns) for table in (places, terminals)])
+
+
+def _with_bearing(points: pd.DataFrame) -> pd.DataFrame:
+    """Mark the points that are `inside` the region or are candidates, and the `remote` ones.
+
+    An existing terminal has no county, so it is inside if the place nearest to it is.
+    """
+    core, is_place = points["core"].to_numpy(), (points["kind"] == "place").to_numpy()
+    remote, inside = ~core, core.copy()
+    miles = straight_miles(points[~core], points[core])
+    remote[~core] = miles.min(axis=1, initial=np.inf) > REMOTE_MILES
+    if is_place.any():
+        nearest = straight_miles(points[~is_place], points[is_place]).argmin(axis=1)
+        inside[~is_place] |= core[is_place][nearest]
+    return points.assign(inside=inside & ~remote, remote=remote)
 
 
 def _log_coverage(regional: Attached) -> None:

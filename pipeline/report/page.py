@@ -8,7 +8,13 @@ from importlib.metadata import version
 from importlib.resources import files
 
 import pandas as pd
-from jinja2 import BytecodeCache, Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2 import (
+    BytecodeCache,
+    Environment,
+    FileSystemBytecodeCache,
+    PackageLoader,
+    StrictUndefined,
+)
 
 from pipeline.analysis.answers import Analysis
 from pipeline.errors import cautions, in_words
@@ -34,6 +40,7 @@ class Contents:
     geography: Geography
     ledger: pd.DataFrame
     warnings: list[str]
+    far_warnings: list[str]
     spreading: str
     assumptions: list[tuple[str, str]]
     credits: list[Credit]

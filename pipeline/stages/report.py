@@ -12,7 +12,7 @@ from pipeline.report.page import Contents
 from pipeline.sources.counties import county_shapes
 from pipeline.stages.context import Job
 from pipeline.store.history import read_result
-from pipeline.store.notes import NOTES, gather_notes
+from pipeline.store.notes import NOTES, far_warnings, gather_notes
 from pipeline.store.tables import read_table
 
 
@@ -42,6 +42,7 @@ def run(job: Job) -> None:
         geography=geography,
         ledger=pd.DataFrame(ledger, columns=list(Row._fields)),
         warnings=[without_folders(warning) for warning in warnings],
+        far_warnings=[without_folders(warning) for warning in far_warnings(notes)],
         spreading=spreading_of(study, read_table(job.stored("disaggregate/shares.parquet"))),
         assumptions=assumptions_of(study, result, _access_miles(job, tuple(result.built.added))),
         credits=credits_of(study),

@@ -143,6 +143,7 @@ _BEFORE_REPORT = (
         reads=_in("places", "points") + _in("terminals", "points"),
         settings=("network",),
         bundled=_tables("roads rail"),
+        version=2,
     ),
     Stage(
         "filter",
@@ -236,7 +237,7 @@ _REPORT = Stage(
     settings=tuple(key for key in Study.model_fields if key not in _NOT_REPORTED),
     bundled=_tables("counties"),
     files=("terminals.path",),  # It only quotes the others' names.
-    version=3,
+    version=4,
 )
 
 STAGES = {stage.name: stage for stage in (*_BEFORE_REPORT, _REPORT)}

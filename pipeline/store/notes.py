@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
 
+from pipeline.errors import FAR
 from pipeline.ledger import Account, Row, ledger_rows
 from pipeline.siting.result import FORMAT_VERSION
 from pipeline.store.atomic import write_json
@@ -16,7 +17,12 @@ NOTES = "notes.json"
 
 
 def write_notes(path: Path, warnings: list[str], account: Account) -> None:
-    content = {"format_version": FORMAT_VERSION, "warnings": warnings, "account": asdict(account)}
+    content = {
+        "format_version": FORMAT_VERSION,
+        "warnings": [text for text in warnings if not text.startswith(FAR)],
+        "far_warnings": [text.removeprefix(FAR) for text in warnings if text.startswith(FAR)],
+        "account": asdict(account),
+    }
     write_json(path, content)
 
 
@@ -25,6 +31,12 @@ def gather_notes(paths: Mapping[str, Path]) -> tuple[list[Row], list[str]]:
     notes = {stage: json.loads(path.read_bytes()) for stage, path in paths.items()}
     ledger = ledger_rows({stage: Account(**one["account"]) for stage, one in notes.items()})
     return ledger, list(dict.fromkeys(text for one in notes.values() for text in one["warnings"]))
+
+
+def far_warnings(paths: Mapping[str, Path]) -> list[str]:
+    """Return what `gather_notes` leaves out. Earlier releases set no warning apart."""
+    notes = (json.loads(path.read_bytes()) for path in paths.values())
+    return [text for one in notes for text in one.get("far_warnings", ())]
 
 
 # Cases of a sweep run side by side in threads, and each must hear only its own warnings.

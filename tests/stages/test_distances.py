@@ -212,3 +212,45 @@ def test_the_bytes_do_not_depend_on_chunks_order_or_repeats(run, monkeypatch):
     chunked = run(cluster=unruly_cluster)
     for path in plain.iterdir():
         assert (chunked / path.name).read_bytes() == path.read_bytes()
+
+
+def by_bearing(caplog):
+    """Return the text of the warnings that stay in view, and of those that are folded away."""
+    far = [text for text in caplog.messages if text.startswith("Far from the region: ")]
+    return " ".join(text for text in caplog.messages if text not in far), " ".join(far)
+
+
+def test_points_far_from_the_region_are_warned_of_apart(run, caplog):
+    places = {"near": (20, 20), "border": (90, 30), "ranch": (250, 40), "isle": (0, 900)}
+    run(PLACES | places, TERMINALS | {"Rival": (60, 70), "Remote": (280, 70)})
+    shown, folded = by_bearing(caplog)
+    assert "joins 2 places to the road network: border (30.0 miles), near (20.0 miles)." in shown
+    assert "1 terminal more than 60 miles from the rail network: Rival" in shown
+    for name in ("ranch", "isle", "Remote"):
+        assert name in folded
+        assert name not in shown
+    assert not any(name in folded for name in ("border", "near (", "Rival"))
+
+
+def test_a_candidate_outside_the_region_keeps_its_neighbours_in_view(run, caplog):
+    run(PLACES | {"ranch": (250, 40)}, {"New": (290, 2), "Old": (10, 2)})
+    shown, folded = by_bearing(caplog)
+    assert ("ranch" in shown, folded) == (True, "")
+
+
+def test_only_trips_that_touch_the_region_stay_in_view(run, caplog):
+    road = drawn([[(0, 0), (20, 0), (200, 0), (300, 0), (600, 0), (600, 20), (0, 20)]])
+    places = PLACES | {"near": (10, 20), "cape": (290, 20)}
+    run(places, {"New": (10, 2), "Old": (290, 2)}, road=road)
+    shown, folded = by_bearing(caplog)
+    assert "3 drayage trips, such as near to New" in shown
+    assert "at near, New." in shown
+    assert "1 drayage trip, such as cape to Old" in folded
+
+
+def test_a_gap_in_the_rail_stays_in_view_for_an_existing_terminal_of_the_region(run, caplog):
+    rail = drawn([[(0, 2), (30, 2)], [(190, 2), (220, 2)], [(270, 2), (300, 2)]])
+    run(terminals={"Mid": (200, 2), "Old": (290, 2), "Local": (10, 2)}, rail=rail)
+    shown, folded = by_bearing(caplog)
+    assert "no route for 4 trips between terminals, such as Mid to Local" in shown
+    assert "no route for 2 trips between terminals, such as Mid to Old" in folded
