@@ -6,20 +6,25 @@ tons, one mode's tons. Later stages use it rather than carry a column for each.
 """
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import reduce
+from itertools import starmap
+from operator import iadd
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Flags, Floats
 from pipeline.demand.commodities import among
 from pipeline.demand.places import ENDS, positions
 from pipeline.errors import InputError, first_few
 
 log = logging.getLogger(__name__)
+
+Shares: TypeAlias = "csr_array[np.float64]"
 
 _ORIGINS_PER_CHUNK = 256
 
@@ -157,19 +162,27 @@ class Spread:
         tons = self._between_places(self.flows["tons"])
         for first in range(0, len(tons), _ORIGINS_PER_CHUNK):
             block = tons[first : first + _ORIGINS_PER_CHUNK]
-            origin, destination = np.nonzero(block)
+            carries = block != 0
+            numbers = np.arange(len(tons), dtype=np.int32)
+            origin = np.repeat(numbers[first : first + len(block)], carries.sum(axis=1))
+            destination = np.broadcast_to(numbers, block.shape)[carries]
             yield pd.DataFrame(
                 {
-                    "origin": pd.Categorical.from_codes(origin + first, self._places),
+                    "origin": pd.Categorical.from_codes(origin, self._places),
                     "destination": pd.Categorical.from_codes(destination, self._places),
-                    "tons": block[origin, destination],
-                }
+                    "tons": block[carries],
+                },
+                copy=False,
             )
 
     def over(self, lanes: pd.DataFrame, values: ArrayLike) -> Floats:
         """Spread a value for each flow, and return what falls on each of the given lanes."""
-        origin, destination = (positions(lanes[end], self._places) for end in ENDS)
-        return self._between_places(values)[origin, destination]
+        return self.by_lane(values)(lanes)
+
+    def by_lane(self, values: ArrayLike) -> Callable[[pd.DataFrame], Floats]:
+        """Spread the values once, for lanes that come in chunks."""
+        spread = self._between_places(values)
+        return lambda lanes: spread[tuple(positions(lanes[end], self._places) for end in ENDS)]
 
     def tons_by_place(self) -> "pd.Series[float]":
         """Return the tons that each place sends and receives."""
@@ -178,14 +191,16 @@ class Spread:
 
     def _between_places(self, values: ArrayLike) -> Floats:
         amounts = np.asarray(values, dtype=np.float64)
-        spread = np.zeros((len(self._places),) * 2)
-        for rows, origin, destination in self._groups:
+
+        def of_group(rows: Flags, origin: Shares, destination: Shares) -> Floats:
             pairs = (self._origin[rows], self._destination[rows])
             between_areas = csr_array((amounts[rows], pairs), shape=(len(self._areas),) * 2)
-            spread += np.asarray(origin @ (between_areas @ destination).toarray())
-        return spread
+            return np.asarray(origin @ (between_areas @ destination).toarray())
 
-    def _matrix(self, shares: pd.DataFrame) -> "csr_array[np.float64]":
+        parts = starmap(of_group, self._groups)
+        return reduce(iadd, parts) if self._groups else np.zeros((0, 0))
+
+    def _matrix(self, shares: pd.DataFrame) -> Shares:
         cells = (positions(shares["area"], self._areas), positions(shares["place"], self._places))
         shape = (len(self._areas), len(self._places))
         return csr_array((shares["share"].to_numpy(np.float64), cells), shape=shape)

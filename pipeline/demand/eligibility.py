@@ -1,7 +1,7 @@
 """Which freight rail could compete for. Each ton that goes is charged to exactly one reason."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +91,20 @@ def _unlisted(values: "pd.Series[str]", wanted: Collection[str], label: str) -> 
 
 
 class TruckMiles:
-    """Road miles between places, from a table of origin, destination and miles."""
+    """Road miles between places, from the chunks of a table of origin, destination and miles."""
 
-    def __init__(self, table: pd.DataFrame) -> None:
-        self._places = pd.Index(sorted({*table["origin"].unique(), *table["destination"].unique()}))
+    def __init__(self, chunks: Iterable[pd.DataFrame]) -> None:
+        self._places: pd.Index[str] = pd.Index([], dtype="str")
         # The spare last row and column answer for a place that is not in the table.
-        self._miles = np.full((len(self._places) + 1,) * 2, np.nan)
-        self._miles[self._cells(table)] = table["miles"]
+        self._miles = np.full((1, 1), np.nan)
+        for chunk in chunks:
+            known = len(self._places)
+            for end in ENDS:
+                named = pd.Categorical(chunk[end]).categories
+                self._places = self._places.append(named.difference(self._places))
+            if more := len(self._places) - known:
+                self._miles = np.pad(self._miles, (0, more), constant_values=np.nan)
+            self._miles[self._cells(chunk)] = chunk["miles"]
 
     def of(self, pairs: pd.DataFrame) -> Floats:
         """Return the miles of each pair, or NaN where no road joins it."""

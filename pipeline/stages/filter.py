@@ -9,19 +9,23 @@ import pandas as pd
 from pipeline.demand.eligibility import Filtered, TruckMiles, filter_lanes
 from pipeline.errors import InputError
 from pipeline.stages.context import Job
-from pipeline.store.tables import read_chunks, read_table, write_chunks
+from pipeline.store.tables import read_chunks, write_chunks
 
 
 def run(job: Job) -> None:
     keep = partial(
         filter_lanes,
-        truck=TruckMiles(read_table(job.stored("distances/truck.parquet"))),
+        truck=stored_truck_miles(job),
         min_miles=job.study.eligibility.min_miles,
         min_tons=job.study.eligibility.min_tons,
         port_miles=job.study.ports.min_miles,
     )
     fix = "Lower eligibility.min_miles or min_tons, or use a network.road that reaches the places."
     filter_table(job, "disaggregate/flows.parquet", "lanes.parquet", keep, fix)
+
+
+def stored_truck_miles(job: Job) -> TruckMiles:
+    return TruckMiles(read_chunks(job.stored("distances/truck.parquet"), "Reading road miles"))
 
 
 def filter_table(

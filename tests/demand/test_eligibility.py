@@ -58,7 +58,8 @@ def test_truck_keeps_the_county_tables_truck_and_air(caplog):
 
 def test_thresholds_are_strict_and_a_missing_route_is_its_own_reason():
     roads = [("a", "b", 750.0), ("b", "a", 750.1), ("a", "c", 900.0)]
-    truck = TruckMiles(pd.DataFrame(roads, columns=["origin", "destination", "miles"]))
+    columns = ["origin", "destination", "miles"]
+    truck = TruckMiles(pd.DataFrame([road], columns=columns) for road in roads)
     rows = [
         ("a", "b", 1000.0),
         ("b", "a", 125.1),

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from pipeline import InputError
+from pipeline.store import tables
 from tests.studies import FLOWS, TERMINALS, run_study
 
 PORTS = "code,name,lat,lon,teu,year\nUSCHS,Charleston,32.84,-79.89,180000,2040\n"
@@ -46,6 +47,18 @@ def test_without_trade_rows_a_ports_boxes_are_modelled_and_ledgered(solved):
     assert lanes["observed_share"].isna().sum() == len(at_port(lanes))
     assert stored(solved, "ports")["rail_share"].tolist() == pytest.approx([0.15])
     assert "port freight is modelled" in (solved[1] / "disaggregate/notes.json").read_text()
+
+
+def test_the_lanes_do_not_depend_on_the_size_of_a_chunk(solved, monkeypatch):
+    files = {"ports": PORTS, "flows": TRADE, "shippers": SHIPPERS}
+    ledger, _ = built(solved, "ports.empty_return=0.5", **files)
+    whole = pd.read_parquet(path := solved[1] / "containers/lanes.parquet")
+    assert set(whole["added"].dropna()) == {"empty", "shipper"}
+    monkeypatch.setattr(tables, "_ROWS_PER_CHUNK", 7)
+    for stage in ("filter", "containers"):
+        (solved[1] / stage / "lanes.parquet").unlink()
+    assert built(solved, "ports.empty_return=0.5", **files)[0] == pytest.approx(ledger)
+    pd.testing.assert_frame_equal(pd.read_parquet(path), whole)
 
 
 def test_trade_rows_take_the_place_of_modelled_freight(solved):
