@@ -158,7 +158,8 @@ def warn_of_roundabout_trips(places: pd.DataFrame, terminals: pd.DataFrame, mile
     for lead, suspect in _by_bearing(suspects, places, terminals):
         worst = divmod(int(np.where(suspect, miles - straight, 0).argmax()), len(terminals))
         ends = pd.concat([places[suspect.any(axis=1)], terminals[suspect.any(axis=0)]])
-        touched = f" In the region or at a candidate, they end at {first_few(ends['name'][ends['inside']])}."
+        names = first_few(ends["name"][ends["inside"]])
+        touched = f" In the region or at a candidate, they end at {names}."
         log.warning(
             f"{lead}The road network may lack a link for {_count(suspect.sum(), 'drayage trip')}, "
             f"such as {places['name'].iloc[worst[0]]} to {terminals['name'].iloc[worst[1]]}: "

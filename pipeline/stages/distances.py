@@ -1,6 +1,8 @@
 """Route between the places and terminals: truck and drayage miles by road, line haul by rail."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,6 +18,7 @@ from pipeline.stages.context import Job
 from pipeline.store.tables import read_table, write_table
 
 Ids: TypeAlias = "pd.Series[str]"
+Pairs: TypeAlias = tuple[str, dict[str, Ids], dict[str, Floats]]  # a table, its ends and its miles
 
 ORIGINS_PER_ROW_GROUP = 256
 
@@ -25,38 +28,43 @@ def run(job: Job) -> None:
     terminals = read_table(job.stored("terminals/points.parquet"))
     workers = Workers(job.map, job.scratch) if job.cluster else None
     matrices = Matrices(job.study, places, terminals, workers)
-    with ThreadPoolExecutor(1) as pool:  # Most of the work below leaves a core idle.
+    with ThreadPoolExecutor(1) as pool:  # One core routes, while the other draws and writes.
         drawing = pool.submit(matrices.map)
-        _write_trips(job, matrices, places["place"], terminals["terminal"])
+        tables = _trips(matrices, places["place"], terminals["terminal"])
         if len(matrices.rail.places) and (scoring := job.study.opportunities):
             sites = matrices.sites(scoring.max_rail_miles)
-            _write_sites(job, matrices, sites, terminals["terminal"])
+            write_table(job.folder / "sites.parquet", sites)
+            tables = chain(tables, _site_trips(matrices, sites, terminals["terminal"]))
+        writing = [
+            pool.submit(_write_pairs, job.folder / f"{name}.parquet", ends, miles)
+            for name, ends, miles in tables
+        ]
+    for written in writing:
+        written.result()
     drawing.result().to_parquet(job.folder / "map.parquet", index=False)
     matrices.access().to_parquet(job.folder / "access.parquet", index=False)
 
 
-def _write_trips(job: Job, matrices: Matrices, place: Ids, terminal: Ids) -> None:
-    ends = {"origin": place, "destination": place}
-    _write_pairs(job.folder / "truck.parquet", ends, miles=matrices.truck())
+def _trips(matrices: Matrices, place: Ids, terminal: Ids) -> Iterator[Pairs]:
+    yield "truck", {"origin": place, "destination": place}, {"miles": matrices.truck()}
     ends, (there, back) = {"place": place, "terminal": terminal}, matrices.drayage()
-    _write_pairs(job.folder / "drayage.parquet", ends, miles=there, return_miles=back)
+    yield "drayage", ends, {"miles": there, "return_miles": back}
     ends = {"from_terminal": terminal, "to_terminal": terminal}
-    _write_pairs(job.folder / "linehaul.parquet", ends, miles=matrices.linehaul())
-    _write_pairs(job.folder / "spacing.parquet", ends, miles=matrices.spacing())
+    yield "linehaul", ends, {"miles": matrices.linehaul()}
+    yield "spacing", ends, {"miles": matrices.spacing()}
 
 
-def _write_sites(job: Job, matrices: Matrices, sites: pd.DataFrame, terminal: Ids) -> None:
+def _site_trips(matrices: Matrices, sites: pd.DataFrame, terminal: Ids) -> Iterator[Pairs]:
     """Route the counties that are scored as sites, as if each had a terminal at its centre."""
-    write_table(job.folder / "sites.parquet", sites)
     sites = sites[sites["on_track"]]
     there, back = matrices.site_linehaul(sites)
     ends = {"place": sites["place"], "terminal": terminal}
-    _write_pairs(job.folder / "site_linehaul.parquet", ends, miles=there, return_miles=back)
+    yield "site_linehaul", ends, {"miles": there, "return_miles": back}
     ends = {"origin": sites["place"], "destination": sites["place"]}
-    _write_pairs(job.folder / "site_pairs.parquet", ends, miles=matrices.site_pairs(sites))
+    yield "site_pairs", ends, {"miles": matrices.site_pairs(sites)}
 
 
-def _write_pairs(path: Path, ends: dict[str, Ids], **miles: Floats) -> None:
+def _write_pairs(path: Path, ends: dict[str, Ids], miles: dict[str, Floats]) -> None:
     """Write matrices as a row for each pair that has a route, a block of origins at a time."""
     labels = [pa.array(ids.tolist(), pa.string()) for ids in ends.values()]
     schema = pa.schema(
