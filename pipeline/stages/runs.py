@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from pipeline.siting.result import Result
 from pipeline.sources.remote.downloads import fetch
 from pipeline.stages.context import DeclaredStudy, Job, Mapper
 from pipeline.stages.freshness import Store
+from pipeline.stages.memory import collecting_seldom, give_back
 from pipeline.stages.table import STAGES, Stage, upstream
 from pipeline.store import atomic, history, staleness
 from pipeline.store.notes import NOTES, collecting_warnings, gather_notes, write_notes
@@ -107,7 +109,8 @@ class Run:
             )
         token = _held.set(_held.get() | {self.out})
         try:
-            yield
+            with collecting_seldom():
+                yield
         finally:
             _held.reset(token)
             lock.release()
@@ -171,10 +174,15 @@ class Run:
             self._perform(stage, work, cluster, replace(self.memo, forced=force))
             written = atomic.files_in(folder := work / name)
             self._check_outputs(name, written)
-            outputs = {file: self.store.checksums.of(folder / file) for file in written}
+            with ThreadPoolExecutor(1) as pool:  # The disk works while the files are summed.
+                flushed = pool.map(atomic.flush, [folder / file for file in written])
+                outputs = {file: self.store.checksums.of(folder / file) for file in written}
+                list(flushed)
             earlier = read_record(self.out, name)
             superseded = [*stage.may_write, *(earlier.outputs if earlier else ())]
             atomic.publish(folder, self.out / name, superseded)
+            for file, checksum in outputs.items():
+                self.store.checksums.moved_to(self.out / name / file, checksum)
         seconds = time.perf_counter() - started
         finished = datetime.now(UTC).isoformat(timespec="seconds")
         write_record(self.out, name, StageRecord(recipe, outputs, finished, round(seconds, 3)))
@@ -219,6 +227,7 @@ class Run:
             context.run(declared_references.set, stage.bundled)
             context.run(stage.function(), job)
         write_notes(job.folder / NOTES, warnings, job.account)
+        give_back()
 
     def _drop_unused_stages(self) -> None:
         """Remove what a stage wrote, once the study no longer has that stage."""

@@ -35,7 +35,7 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{path.name}.partial")
     try:
         yield partial
-        _flush(partial)
+        flush(partial)
         _move(partial, path)
     finally:
         partial.unlink(missing_ok=True)
@@ -80,7 +80,7 @@ def publish(finished: Path, folder: Path, earlier: Iterable[str] = ()) -> None:
     if held := [folder / name for name in old if _is_held(folder / name)]:
         raise InUseError.of(*held)
     for name in names:
-        _flush(finished / name)
+        flush(finished / name)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=finished, ignore_cleanup_errors=True) as aside, ExitStack() as undo:
         kept = {name: link(folder / name, Path(aside, str(n))) for n, name in enumerate(old)}
@@ -122,6 +122,7 @@ def link(path: Path, copy: Path) -> Path:
     return copy
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -110,23 +111,26 @@ class Checksums:
         if not path.is_file():
             return None
         stat = path.stat()
-        stamp = f"{stat.st_size} {stat.st_ino} {stat.st_mtime_ns} {stat.st_ctime_ns}"
         # A further name changes a file's ctime, though not its bytes.
         content = stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns
         match self._known.get(str(path)):
-            case [seen, str(checksum)] if seen == stamp:
+            case [seen, str(checksum)] if seen == _stamp(stat):
                 self._by_inode[content] = checksum
                 return checksum
+        # On Windows, st_ctime is when the file was created.
+        settled = time.time_ns() - max(stat.st_mtime_ns, stat.st_ctime_ns) > _SETTLED_NS
         if stat.st_nlink < 2 or not (checksum := self._by_inode.get(content, "")):
             with path.open("rb") as file:
                 checksum = hashlib.file_digest(file, "sha256").hexdigest()
-        if time.time_ns() - stat.st_mtime_ns > _SETTLED_NS:
-            self._by_inode[content] = checksum
-        # On Windows, st_ctime is when the file was created.
-        if time.time_ns() - max(stat.st_mtime_ns, stat.st_ctime_ns) > _SETTLED_NS:
-            self._known[str(path)] = [stamp, checksum]
-            self._learnt = True
+        if settled:
+            self._remember(path, stat, checksum)
         return checksum
+
+    def moved_to(self, path: Path, checksum: str | None) -> None:
+        """Take the checksum of a file that has just been moved, so as not to read it again."""
+        # If the disk's clock has ticked between the last write and the move, an edit must show.
+        if (stat := path.stat()).st_ctime_ns > stat.st_mtime_ns:
+            self._remember(path, stat, checksum)
 
     def save(self) -> None:
         """Keep what was learnt for the next run. It only saves time, so a failure is no error."""
@@ -134,3 +138,11 @@ class Checksums:
             with suppress(OSError):
                 write_json(self._memory, self._known)
             self._learnt = False
+
+    def _remember(self, path: Path, stat: os.stat_result, checksum: str | None) -> None:
+        self._known[str(path)] = [_stamp(stat), checksum]
+        self._learnt = True
+
+
+def _stamp(stat: os.stat_result) -> str:
+    return f"{stat.st_size} {stat.st_ino} {stat.st_mtime_ns} {stat.st_ctime_ns}"

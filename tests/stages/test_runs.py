@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import json
 import os
@@ -51,6 +52,20 @@ def test_an_edit_that_keeps_size_and_time_is_noticed(solved, monkeypatch):
     path.write_text(FLOWS.replace(",300,", ",301,"))
     os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
     assert status(solved)["ingest"].state == "stale"
+
+
+def test_an_output_that_is_edited_as_soon_as_it_is_published_is_noticed(solved):
+    run_study(*solved, only="filter", force=True)
+    path = solved[1] / "filter/lanes.parquet"
+    path.write_bytes(path.read_bytes()[::-1])
+    assert "damaged or edited" in status(solved)["filter"].reason
+
+
+def test_a_run_leaves_the_garbage_collector_as_it_was(solved):
+    usual = gc.get_threshold()
+    with Run(load_study(solved[0]), solved[1]).locked():
+        assert gc.get_threshold() > usual
+    assert gc.get_threshold() == usual
 
 
 def test_a_change_stops_where_it_makes_no_difference(solved):
