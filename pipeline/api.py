@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from pipeline.market.instance import Instance
 from pipeline.siting.result import Result
 from pipeline.stages.runs import Run, run_stages
 from pipeline.study.loading import load_study
 from pipeline.study.solver import Options
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from pipeline.market.instance import Instance
     from pipeline.results import Results
 
 
@@ -48,11 +48,11 @@ def run(
     DownloadError
         A source that is not in the cache could not be fetched.
     """
-    from pipeline.results import Results
-
     this = Run(load_study(study, overrides), out)
     with this.locked():
         this.finish(run_stages(this, this.schedule(only, start, until, force)))
+        from pipeline.results import Results
+
         return Results(this.out)
 
 
@@ -61,7 +61,7 @@ def sweep(
     vary: Mapping[str, Sequence[Any]],
     out: Path | str | None = None,
     overrides: Iterable[str] = (),
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """Solve every combination of some settings' values, and return a row for each.
 
     Parameters
@@ -80,7 +80,7 @@ def sweep(
         return comparison.compare_cases(this, whatif, map).table
 
 
-def solve(instance: Instance, **options: Any) -> Result:
+def solve(instance: "Instance", **options: Any) -> Result:
     """Choose the sites for a solver instance, and their capacities.
 
     Parameters

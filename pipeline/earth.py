@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from pipeline.arrays import Floats
 
@@ -27,6 +26,7 @@ def great_circle_miles(start: Floats, end: Floats) -> Floats:
 
 def straight_miles(first: pd.DataFrame, second: pd.DataFrame) -> Floats:
     """Return the chord between each row of two tables with `lat` and `lon`. Never a route."""
+    from scipy.spatial.distance import cdist  # It brings most of SciPy with it.
 
     def in_space(points: pd.DataFrame) -> Floats:
         lat, lon = np.radians(points[["lat", "lon"]].to_numpy(np.float64)).T

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.earth import Shapes, from_mercator, great_circle_miles, to_mercator
@@ -37,7 +35,8 @@ def snap(graph: Graph, lat: ArrayLike, lon: ArrayLike) -> Snapped:
     route. Such a stray piece is passed over if the network proper is nearly as close.
     """
     lon_lat = np.column_stack([np.asarray(lon, dtype=float), np.asarray(lat, dtype=float)])
-    lines = shapely.transform(graph.geometry, to_mercator)
+    vertices, line = shapely.get_coordinates(graph.geometry, return_index=True)
+    lines = shapely.linestrings(to_mercator(vertices), indices=line)
     link, fraction, access = _nearest(lines, lon_lat)
     sound, stray = _sound_and_stray(graph)
     passed = np.zeros(len(link), dtype=bool)
@@ -102,5 +101,9 @@ def _sound_and_stray(graph: Graph) -> tuple[Flags, Flags]:
 
 
 def _parts(starts: Ints, ends: Ints, node_count: int) -> Ints:
+    # Later stages import this package, and route nothing.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     arcs = coo_array((np.ones(len(starts)), (starts, ends)), shape=(node_count, node_count))
     return connected_components(arcs, connection="strong")[1].astype(np.int64)

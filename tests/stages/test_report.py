@@ -188,7 +188,8 @@ def test_the_report_prepares_no_model(folder):
         [sys.executable, "-c", script], cwd=folder, env=os.environ | root, text=True
     ).split()
     assert (folder / "out/report/report.html").stat().st_mtime_ns > before
-    assert not {"numba", "pipeline.market.routes", "pipeline.siting.problem"} & set(loaded)
+    heavy = {"numba", "scipy", "pipeline.market.routes", "pipeline.siting.problem"}
+    assert not heavy & set(loaded)
 
 
 @pytest.mark.slow
