@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from pipeline.report.geography import core_places
-from pipeline.report.map_page import svg_path
+from pipeline.report.map_page import svg_path, svg_paths
 from pipeline.report.shading import LAND, shadings_of
 
 
@@ -13,6 +13,12 @@ def test_paths_keep_holes_and_separate_lines():
     lines = shapely.linestrings([[(1.4, 2), (3, 1)], [(-5, -5), (0, 0)]])
     assert svg_path(lines) == "M1 2l2-1M-5-5l5 5"
     assert svg_path(lines[:0]) == ""
+
+
+def test_each_place_gets_the_path_of_its_own_parts():
+    a, b, c = (shapely.Polygon([(x, 0), (x + 2, 0), (x, 2)]) for x in (0, 5, -9))
+    paths = svg_paths(pd.Series([shapely.MultiPolygon([a, b]), shapely.Polygon(), c]))
+    assert paths == ["M0 0l2 0-2 2 0-2M5 0l2 0-2 2 0-2", "", "M-9 0l2 0-2 2 0-2"]
 
 
 def test_a_core_catchment_is_the_nearest_places_with_most_of_the_lifts():
