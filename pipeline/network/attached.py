@@ -115,11 +115,12 @@ class Attached:
                     f"{lead}A straight line of over {LARGE_ACCESS_MILES:g} miles joins "
                     f"{_count(len(far), kind)} to the {network} network: {furthest(far)}."
                 )
-            if len(moved := group["name"][group["passed_stray"]]):
+            if len(moved := group[group["passed_stray"]]):
+                names = moved.sort_values("inside", ascending=False, kind="stable")["name"]
                 log.warning(
                     f"{lead}The nearest {network} link is a detached or dead-end piece for "
                     f"{_count(len(moved), kind)}, so the nearest connected one is used: "
-                    f"{first_few(moved, 3)}."
+                    f"{first_few(names, 3)}."
                 )
 
     def warn_of_gaps(
@@ -179,7 +180,8 @@ def _by_bearing(
 
 
 def furthest(points: pd.DataFrame) -> str:
-    ranked = points.sort_values("access_miles", ascending=False, kind="stable")
+    """Name a few points with their miles from the network, those that are `inside` first."""
+    ranked = points.sort_values(["inside", "access_miles"], ascending=False, kind="stable")
     pairs = zip(ranked["name"], ranked["access_miles"], strict=True)
     return first_few((f"{name} ({miles:,.1f} miles)" for name, miles in pairs), 3)
 

@@ -224,7 +224,7 @@ def test_points_far_from_the_region_are_warned_of_apart(run, caplog):
     places = {"near": (20, 20), "border": (90, 30), "ranch": (250, 40), "isle": (0, 900)}
     run(PLACES | places, TERMINALS | {"Rival": (60, 70), "Remote": (280, 70)})
     shown, folded = by_bearing(caplog)
-    assert "joins 2 places to the road network: border (30.0 miles), near (20.0 miles)." in shown
+    assert "joins 2 places to the road network: near (20.0 miles), border (30.0 miles)." in shown
     assert "1 terminal more than 60 miles from the rail network: Rival" in shown
     for name in ("ranch", "isle", "Remote"):
         assert name in folded
