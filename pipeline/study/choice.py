@@ -18,17 +18,29 @@ class Cost(Section):
     """
 
     truck_rate: Amount
+    """Dollars per container-mile."""
     drayage_rate: Amount
+    """Dollars per container-mile."""
     rail_rate: Amount
+    """Dollars per container-mile."""
     truck_mph: Positive | None = None
+    """Speeds, needed with a value of time."""
     drayage_mph: Positive | None = None
+    """Speeds, needed with a value of time."""
     rail_mph: Positive | None = None
+    """Speeds, needed with a value of time."""
     port_truck_rate: Positive | None = None
+    """The rate on port lanes, where trucks return empty. Default: `truck_rate`."""
     lift_charge: Amount = 0.0
+    """Dollars at each end of a route."""
     drayage_charge: Amount = 0.0
+    """Dollars at each end of a route."""
     interline_charge: Amount = 0.0
+    """Dollars for a change of railroad."""
     dwell_hours: Amount = 0.0
+    """Hours at each of a route's two terminals."""
     value_of_time: Amount = 0.0
+    """Dollars per container-hour."""
 
     @model_validator(mode="after")
     def _every_mile_costs(self) -> Self:
@@ -59,38 +71,69 @@ class Trains(Section):
     """
 
     half_volume: Positive = 50_000.0
+    """Yearly containers between two markets, both ways, at which service is half its best.
+    Assumed."""
     elasticity: Annotated[Positive, Field(lt=1)] = 0.75
+    """How steeply appeal follows volume; below 1. Assumed."""
     market_miles: Positive = 50.0
+    """Terminals share trains fully within half this distance, and not beyond it. Assumed."""
     containers_per_train: Positive = 225.0
+    """Converts between containers and trains. Source: Minot's weekly train (Minot Daily News)."""
     minimum_lifts: Amount = 15_000.0
+    """A site below this draws a warning. Source: NS's requirement at Prichard (Wayne County
+    News)."""
 
 
 Limit = Annotated[Amount | None, BeforeValidator(lambda v: None if v in (math.inf, "inf") else v)]
 
 
 class ChoiceModel(Section):
-    alpha: Annotated[Positive, Flag("A", "How strongly shippers avoid miles.")] = 1.0
-    decay: Annotated[Literal["power", "exponential"], Flag(None, "How utility falls.")] = "power"
-    max_drayage_miles: Annotated[Limit, Flag("MILES", "The longest drayage.")] = None
-    intermodal_weight: Annotated[Positive | None, Flag("W", "Scale rail's utility.")] = None
-    nest: Annotated[Share, Field(gt=0), Flag("L", "Below 1, rail routes share one appeal.")] = 1.0
+    alpha: Annotated[Positive, Flag("A", "How strongly shippers avoid miles, or dollars.")] = 1.0
+    """Under exponential decay it is per mile or dollar, so 0.01 is steep. The paper's."""
+    decay: Annotated[
+        Literal["power", "exponential"],
+        Flag(None, "Whether utility falls as a power or an exponential."),
+    ] = "power"
+    max_drayage_miles: Annotated[
+        Limit, Flag("MILES", "The longest truck leg to or from a terminal.")
+    ] = None
+    """Default: no limit."""
+    intermodal_weight: Annotated[
+        Positive | None, Flag("W", "Multiply the odds of rail against truck.")
+    ] = None
+    """Default: 1."""
+    nest: Annotated[
+        Share,
+        Field(gt=0),
+        Flag("L", "From 1 towards 0, shippers see rail routes more as one mode."),
+    ] = 1.0
     calibrate: Annotated[
         Literal["observed", "by-distance"] | Share | None,
         Flag("SHARE", "Fit today's rail share: to a number, observed or by-distance."),
     ] = None
+    """The last two use FAF's mode 5, in total or at each length of haul."""
     objective: Annotated[
-        Literal["terminal", "network"], Flag(None, "network counts own terminals' losses.")
+        Literal["terminal", "network"],
+        Flag(None, "With network, profit counts the change at existing own terminals."),
     ] = "terminal"
     interline: Annotated[
-        Literal["allowed", "forbidden"] | Amount, Flag("RULE", "allowed, forbidden or extra miles.")
+        Literal["allowed", "forbidden"] | Amount,
+        Flag("RULE", "A change of railroad is allowed, forbidden, or costs this many miles."),
     ] = "allowed"
     min_rail_miles: Annotated[Amount, Flag("MILES", "The shortest haul by rail.")] = 0.0
+    """A lane that is shorter by road stays on trucks."""
     port_reach_miles: Annotated[
-        Limit, Flag("MILES", "How far past its nearest terminal a port drays.")
+        Limit,
+        Flag("MILES", "How far past its nearest existing terminal a port's boxes are drayed."),
     ] = None
-    gateway_share: Annotated[Share, Flag("SHARE", "Of interline boxes, those lifted again.")] = 0.0
-    match_lifts: Annotated[bool, Flag(None, "Fit existing terminals to their lifts.")] = False
-    capacity_limits: Annotated[bool, Flag(None, "Hold existing terminals to capacity.")] = False
+    """Default: no limit."""
+    gateway_share: Annotated[
+        Share, Flag("SHARE", "The share of boxes changing railroad that are lifted again.")
+    ] = 0.0
+    match_lifts: Annotated[bool, Flag(None, "Fit existing terminals to their known lifts.")] = False
+    capacity_limits: Annotated[
+        bool, Flag(None, "Hold existing terminals to capacity, and allow expansions.")
+    ] = False
     cost: Cost | None = None
     trains: Trains | None = None
 

@@ -48,7 +48,11 @@ class Flag:
 
 
 class Section(BaseModel):
-    """A table of the study file."""
+    """A table of the study file.
+
+    docs/study.md describes each field by its `Flag` or `Basis`, and the docstring below it.
+    `make docs` rewrites those tables, and docs/settings.py gives the conventions.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -66,6 +66,7 @@ class PublicRates(Section):
     """What a mile of freight costs everyone else."""
 
     discount_rate: Annotated[Rate, Basis("Public discount rate", "% a year", f"{_USDOT}.")] = 0.07
+    """It serves only the benefit-cost ratio."""
     truck_congestion: Annotated[
         Amount, _assumed("Truck congestion", _TRUCK_MILE, "For a haul that is mostly rural.")
     ] = 0.12
@@ -92,6 +93,7 @@ class PublicRates(Section):
     carbon_price: Annotated[
         Amount, Basis("Value of CO2", "$ a tonne", f"{_USDOT}, which gives it none.")
     ] = 0.0
+    """Tonnes follow `[emissions]`."""
 
 
 class Finance(Section):
@@ -172,6 +174,7 @@ class Finance(Section):
             "dollars.",
         ),
     ] = 35.0
+    """Above the going charge, only new sites earn it, and their shippers pay it."""
     line_haul_margin: Annotated[
         Amount,
         _assumed(
@@ -190,10 +193,13 @@ class Finance(Section):
             "Inland Port Greer lifted 42,555, 75,111 and 103,639 in its first three full years.",
         ),
     ] = (0.41, 0.72)
+    """Give one for each early year. The default rests on 2014 to 2016."""
     growth: Annotated[Growth, Basis("Growth from the first year", "% a year", _FAF)] = USUAL_GROWTH
+    """Default: the flows' forecast, else 0.014."""
     forecast_growth: Annotated[
         Growth, Basis("Growth between the first year and the flows' year", "% a year", _FAF)
     ] = USUAL_GROWTH
+    """Default: the flows' forecast, else 0.014."""
     design_year: Annotated[
         Year | None,
         _assumed(

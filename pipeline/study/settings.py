@@ -50,7 +50,10 @@ class Input(NamedTuple):
 
 class Emissions(Section):
     truck_kg_per_mile: Amount = 1.6
+    """CO2 per loaded container-mile, drayage included: 6.4 miles a gallon, at 10.2 kg a gallon.
+    Assumed."""
     rail_kg_per_mile: Amount = 0.5
+    """Likewise by rail: 24 short tons, at 0.021 kg a ton-mile. Assumed."""
 
     def tonnes_avoided(self, truck_miles_avoided: Any, rail_miles_added: Any) -> Any:
         """Return the metric tonnes of CO2 that a change in container-miles avoids."""
@@ -60,21 +63,29 @@ class Emissions(Section):
 
 class Execution(Section):
     runner: Literal["threads", "dask"] = "threads"
+    """Where parallel work runs: `threads` or [`dask`](running.md#dask)."""
     workers: Count | None = None
+    """Local Dask workers, or threads for what-if cases. Default: one per core."""
     address: Text | None = None
+    """A Dask scheduler, as in `tcp://scheduler:8786`. Default: a local cluster."""
 
 
 class Download(Section):
     url: Text | None = None
+    """A mirror. Default: the official address."""
     sha256: Text | None = None
+    """Refuse a download with another checksum."""
 
 
 class Study(Section):
     """A whole study. `load_study` reads one."""
 
     format_version: Literal[1] = 1
+    """The version of this format."""
     name: Text = "Terminal siting study"
+    """The report's title."""
     out: Text | None = None
+    """The output folder. Default: `outputs/<file stem>` in the working folder."""
     demand: freight.Demand = freight.Demand()
     counties: freight.Counties = freight.Counties()
     region: freight.Region = freight.Region()

@@ -28,23 +28,40 @@ Seconds = Annotated[Amount, BeforeValidator(lambda v: 1e9 if v in (math.inf, "in
 
 class Solver(Section):
     q: Annotated[Count | None, Flag("N", "Open exactly this many sites.")] = None
+    """Default: 1."""
     max_q: Annotated[Count | None, Flag("N", "Open up to this many sites.")] = None
     criterion: Annotated[Criterion, Flag(None, "What to optimise.")] = "minimax-regret"
-    cvar_level: Annotated[Share, Field(lt=1), Flag("P", "Where cvar-regret's tail begins.")] = 0.9
+    """The others are `expected-regret`, `cvar-regret` and, for one scenario, `profit`."""
+    cvar_level: Annotated[
+        Share,
+        Field(lt=1),
+        Flag("P", "cvar-regret averages the worst outcomes beyond this probability."),
+    ] = 0.9
     scenarios: Annotated[Names, Flag("NAME", "Keep this scenario. Repeatable.", "scenario")] = ()
+    """Give a list; its probabilities are rescaled. Default: all."""
     must_open: Annotated[Names, Flag("SITE", "Open this site. Repeatable.")] = ()
-    must_not_open: Annotated[Names, Flag("SITE", "Rule it out. Repeatable.")] = ()
-    budget: Annotated[Amount | None, Flag("DOLLARS", "The most fixed cost in all.")] = None
+    """Give a list; each counts towards `q`."""
+    must_not_open: Annotated[Names, Flag("SITE", "Rule this site out. Repeatable.")] = ()
+    budget: Annotated[
+        Amount | None, Flag("DOLLARS", "The most that the sites' yearly fixed costs may total.")
+    ] = None
+    """With `[finance]`, that includes the annuity on fixed construction. Default: no limit."""
     sizing: Annotated[
-        Literal["peak", "best"], Flag(None, "Build for the busiest scenario, or as pays best.")
+        Literal["peak", "best"],
+        Flag(None, "Build for the peak scenario, or the size that pays best."),
     ] = "peak"
+    """`best` loses the freight above capacity."""
     may_build_nothing: Annotated[bool, Flag(None, "Allow the plan that opens no site.")] = False
+    """`must_open` overrules it."""
     method: Annotated[
-        Literal["auto", "anneal", "exact"], Flag(None, "auto anneals, then tries for a proof.")
+        Literal["auto", "anneal", "exact"],
+        Flag(None, "anneal searches, exact proves, and auto does both."),
     ] = "auto"
     time_limit: Annotated[Seconds, Flag("S", "Seconds allowed for the search.")] = 60.0
+    """Preparation, compiling and enumeration are not cut short."""
     seed: Annotated[Whole, Flag("N", "The annealer's seed.")] = 0
     restarts: Annotated[Count | None, Flag("N", "How many times to anneal.")] = None
+    """Default: automatic."""
     runners_up: Annotated[Whole, Flag("N", "How many next-best sets to give.")] = 5
 
     @model_validator(mode="after")
