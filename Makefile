@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -qq --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-all lint benchmarks data lock
+.PHONY: install demo test test-all lint docs benchmarks data lock
 
 install: .venv/.installed
 
@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.installed
+	$(BIN)/python docs/settings.py
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks
