@@ -22,6 +22,11 @@ def totals_by(group: Ints, amounts: Floats, groups: int = 0) -> Floats:
     return np.asarray(np.bincount(group, amounts, groups), np.float64)
 
 
+def among(table: NDArray[Any], some: Ints) -> NDArray[Any]:
+    """Return the same rows and columns of a square table."""
+    return table.take(some[:, None] * len(table) + some)
+
+
 def per(amount: Floats | float, whole: Floats | float) -> Floats:
     """Divide, giving 0 where the whole is nothing."""
     return np.asarray(amount / np.where(whole > 0, whole, np.inf))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pipeline.errors import UndeclaredError
 
-_PACKAGE = Path(__file__).resolve().parent
+SOURCE = Path(__file__).resolve().parent
 
 # A wheel carries the data inside the package; a checkout keeps it beside the package.
-DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+DATA = SOURCE / "data" if (SOURCE / "data").is_dir() else SOURCE.parent / "data"
 EXAMPLES = DATA / "examples"
 DEMO = EXAMPLES / "demo.toml"
 

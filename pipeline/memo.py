@@ -11,11 +11,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
-import numpy as np
+from pipeline.locations import SOURCE
 
-from pipeline.arrays import Floats
+if TYPE_CHECKING:
+    from pipeline.arrays import Floats
 
 MOST_BYTES, LEAST_BYTES = 100_000_000, 50_000  # for the folder, and counted for any one file
 
@@ -30,6 +32,8 @@ class Memo:
 
     def of(self, *inputs: object) -> "Memo":
         """Return the memo for results that depend on some more arrays, texts or numbers."""
+        import numpy as np  # A run with nothing stale has a memo too, and must start quickly.
+
         if not self.folder:
             return self
         digest = hashlib.sha256((self.key or _source_code()).encode())
@@ -45,8 +49,10 @@ class Memo:
                 digest.update(f"{one!r}\n".encode())
         return replace(self, key=digest.hexdigest())
 
-    def recall(self, work: Callable[[], Floats], *inputs: object) -> Floats:
+    def recall(self, work: Callable[[], "Floats"], *inputs: object) -> "Floats":
         """Return the result of some work. A failure to keep it only costs time, so is no error."""
+        import numpy as np
+
         if not self.folder:
             return work()
         path = self.folder / f"{self.of(*inputs).key}.npz"
@@ -74,5 +80,5 @@ class Memo:
 @cache
 def _source_code() -> str:
     """No result outlives the code that found it."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
+    files = sorted(SOURCE.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

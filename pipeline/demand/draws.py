@@ -56,7 +56,8 @@ class LaneDraws(NamedTuple):
     def on(self, rows: Rows) -> Floats:
         """Return some lanes' containers, as [draw, lane]."""
         pairs = zip(self.halves, self.ends, strict=True)
-        return np.asarray(np.add(*(h.take(end[rows], 0) for h, end in pairs)).T * self.base[rows])
+        factor = np.add(*(half.take(end[rows], 0) for half, end in pairs))
+        return np.asarray(np.multiply(factor.T, self.base[rows], order="C"))
 
     def totals(self, per_container: Floats, rows: Rows) -> Floats:
         amounts, pairs = per_container * self.base[rows], zip(self.halves, self.ends, strict=True)

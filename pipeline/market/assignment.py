@@ -25,7 +25,7 @@ from pipeline.market.routes import DESTINATION, ORIGIN, Flows, Routes, RouteWeig
 from pipeline.market.utility import MILES, rail_cost
 from pipeline.market.weights import Decay
 from pipeline.study.choice import ChoiceModel
-from pipeline.threads import by_lane, each_part, in_parts
+from pipeline.threads import by_lane, in_parts
 
 NEARER = 3  # assumed: within a hub, drayage counts this many times as much as between hubs
 KEENER = 8  # the power of weights by which a lane's best route is picked out
@@ -109,8 +109,14 @@ class OpenNetwork:
     def reached(self, terminals: Flags) -> Ints:
         """Return the lanes that have an end within drayage of any of the flagged terminals."""
         near = np.asarray(np.isfinite(self.setting.drayage_cost[:, :, terminals]).any(axis=2))
-        origin, destination, _ = self.setting.lanes
-        return np.flatnonzero(near[ORIGIN].take(origin) | near[DESTINATION].take(destination))
+        (origin, destination, _), (leaves, arrives) = self.setting.lanes, near
+
+        def among(at: slice) -> Ints:
+            return (
+                np.flatnonzero(leaves.take(origin[at]) | arrives.take(destination[at])) + at.start
+            )
+
+        return np.concatenate([*in_parts(among, len(origin))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,22 +170,25 @@ class Assignment:
         nest, weights = self.network.setting.model.nest, self.weights
         return self.by_lane(lambda rows: nest * weights.part(rows).logsum)
 
-    @property
-    def log_odds(self) -> Floats:
-        return self.fit.constant + self.inclusive_value
-
     @cached_property
     def share(self) -> Floats:
         """Rail's share of each lane."""
+        weights, share_of = self.weights, self.upper_level()
+        return self.by_lane(lambda rows: share_of(rows, weights.part(rows)))
+
+    def upper_level(self) -> Callable[[Rows, RouteWeights], Floats]:
+        """Return the function that gives rail's share of some lanes, from their routes' weights."""
+        decay, constant = self.routes.decay, self.fit.constant
         if not self.routes.factors:
-            return rail_share(self.log_odds)
+            return lambda rows, weights: rail_share(constant[rows] + decay.nest * weights.logsum)
+        scale = self.network.setting.odds_scale(constant)
+
         # The same, without a logarithm and an exponential for every lane of every plan.
-        setting, total = self.network.setting, self.weights.total
-        scale, share = setting.odds_scale(self.fit.constant), np.empty(len(total))
-        each_part(
-            lambda at: rail_shares(setting.decay, scale[at], total[at], share[at]), len(total)
-        )
-        return share
+        def share_of(rows: Rows, weights: RouteWeights) -> Floats:
+            rail_shares(decay, scale[rows], weights.total, share := np.empty(len(weights.total)))
+            return share
+
+        return share_of
 
     def with_constant(self, constant: Floats) -> "Assignment":
         same = constant is self.fit.constant
@@ -197,8 +206,15 @@ class Assignment:
         return self.share * self.network.setting.scenarios.expected
 
     def spread(self, *, drayage: bool = True) -> Flows:
-        expected = self.network.setting.scenarios.expected
-        return self.routes.spread(self.share, expected, self.weights, drayage=drayage)
+        """Return the flows, and keep nothing by lane: a round of an equilibrium needs no more."""
+        expected, share_of = self.network.setting.scenarios.expected, self.upper_level()
+        known: RouteWeights | None = vars(self).get("weights")
+
+        def load(rows: slice) -> tuple[Floats, RouteWeights]:
+            weights = known.part(rows) if known else self.routes.weights_of(rows)
+            return share_of(rows, weights) * expected[rows], weights
+
+        return self.routes.spread(load, drayage=drayage)
 
     @cached_property
     def flows(self) -> Flows:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import logit
 
-from pipeline.arrays import Flags, Floats, Ints
+from pipeline.arrays import Flags, Floats, Ints, totals_by
 from pipeline.errors import InputError
 from pipeline.market.assignment import Assignment
 from pipeline.market.instance import Distances
@@ -32,7 +32,7 @@ TOTAL, SERVED, BY_RAIL = -3, -2, -1
 
 
 def band_of(miles: Floats) -> Ints:
-    return np.digitize(miles, BAND_MILES[1:], right=True)
+    return np.asarray(sum((miles > edge).view(np.int8) for edge in BAND_MILES[1:]))
 
 
 class LaneConstants:
@@ -174,23 +174,32 @@ class LaneConstants:
         """Put a value at each band's mean haul, and join them, so that an edge is no cliff."""
         if not (counted := lanes & recorded).any():
             return
-        miles, containers = self._miles[counted], self._expected[counted]
-        band, first = band_of(miles), len(self._shares)
-        total, hauled, by_rail = (
-            np.bincount(band, containers * amount) for amount in (1.0, miles, observed[counted])
-        )
+        first, boxes, miles = len(self._shares), self._expected, self._miles
+
+        def add(part: slice, sums: Floats) -> None:
+            rows = np.flatnonzero(counted[part]) + part.start
+            self._counted_in[rows] = band = band_of(miles[rows])
+            for row, amount in zip(sums, (1.0, miles[rows], observed[rows]), strict=True):
+                row += totals_by(band, boxes[rows] * amount, len(BANDS))
+
+        total, hauled, by_rail = summed(add, len(miles), [(3, len(BANDS))])[0]
         (used,) = np.nonzero(total)
-        self._counted_in[counted] = first + np.searchsorted(used, band)
         self._labels += [f"{label} at {BANDS[b].lower()} miles" for b in used]
         self._shares += (by_rail[used] / total[used]).tolist()
 
         # Rail's saving goes on growing past the last mean, so the line goes on for one more step.
-        means = hauled[used] / total[used]
+        means, group = hauled[used] / total[used], first + np.cumsum(total > 0) - 1
         if len(means) > 1:
             means = np.append(means, 2 * means[-1] - means[-2])
-        position = np.interp(self._miles[lanes], means, np.arange(len(means)))
-        below = np.minimum(position.astype(np.int16), max(len(used) - 2, 0))
-        self._value[lanes], self._toward_next[lanes] = first + below, position - below
+
+        def place(part: slice) -> None:
+            rows, known = (np.flatnonzero(some[part]) + part.start for some in (lanes, counted))
+            position = np.interp(miles[rows], means, np.arange(len(means)))
+            below = np.minimum(position.astype(np.int16), max(len(used) - 2, 0))
+            self._value[rows], self._toward_next[rows] = first + below, position - below
+            self._counted_in[known] = group[self._counted_in[known]]
+
+        each_part(place, len(miles))
 
     def _guess(self, log_odds: Floats) -> Floats:
         counted_in, size = self._counted_in, len(self._shares)
@@ -204,11 +213,11 @@ class LaneConstants:
         return values
 
     def _tally(self, found: Assignment) -> Floats:
-        total, share, count = found.weights.total, found.share, len(self._shares)
+        weights, share_of, count = found.weights, found.upper_level(), len(self._shares)
 
         def add(at: slice, sums: Floats) -> None:
             lanes = self._value[at], self._toward_next[at], self._counted_in[at], self._expected[at]
-            _tally(sums, *lanes, total[at], share[at])
+            _tally(sums, *lanes, weights.total[at], share_of(at, weights.part(at)))
 
         return summed(add, len(self._value), [(count, count + 5)])[0]
 

@@ -10,7 +10,7 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.market.assignment import Assignment, Fit, OpenNetwork
 from pipeline.market.calibration import LaneConstants
-from pipeline.market.trains import between_markets, frequency_utility, with_feedback
+from pipeline.market.trains import between_markets, frequency_utility
 
 TODAY, PLAN, ROUGH = 1e-6, 1e-4, 5e-3
 """Gaps that count as equilibrium. Every plan is measured from today's, so that is the tightest."""
@@ -73,11 +73,10 @@ def equilibrium(network: OpenNetwork, start: Fit, aims: Aims, tolerance: float) 
             priced = aims.lifts is not None or aims.capacity is not None
             flows = found.flows if priced else found.spread(drayage=False)
             volume = between_markets(hubs, flows.rail, markets)
-            step = frequency_utility(trains, volume) - frequency
-            earned = frequency + with_feedback(trains, volume, step)
+            earned = frequency_utility(trains, volume)
             # A leg matters by its part of its market's boxes. One with none still counts a little.
             parts = volume / (volume.sum(axis=1, keepdims=True) + FEW_LIFTS) + 1e-3 / (markets or 1)
-            gap = max(gap, (parts * np.abs(step)).sum(axis=1).max(initial=0.0))
+            gap = max(gap, (parts * np.abs(earned - frequency)).sum(axis=1).max(initial=0.0))
         return Round(
             np.append(prices, earned), np.append(np.ones(2 * count), parts), max(gap, miss)
         )

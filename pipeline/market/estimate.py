@@ -18,13 +18,7 @@ from pipeline.market.assignment import KEENER, NEARER
 from pipeline.market.equilibrium import padded
 from pipeline.market.hubs import Hubs
 from pipeline.market.impact import comparable, rule_of_half
-from pipeline.market.trains import (
-    between_markets,
-    by_market,
-    frequency_utility,
-    leg_appeal,
-    with_feedback,
-)
+from pipeline.market.trains import between_markets, by_market, frequency_utility, leg_appeal
 from pipeline.market.transport import TransportModel
 from pipeline.market.utility import rail_cost
 from pipeline.market.zones import Zones, both_ways, by_hub, finite
@@ -188,7 +182,10 @@ class Estimator:
             step = frequency_utility(trains, volume) - frequency[local]
             if ((volume * np.abs(step)).sum(axis=1) <= GAP * (volume.sum(axis=1) + 1)).all():
                 break
-            frequency[local] = np.minimum(frequency[local] + with_feedback(trains, volume, step), 0)
+            # A longer step allows for the boxes that the new trains will draw in their turn.
+            thin = trains.half_volume / (trains.half_volume + volume)
+            longer = (step / (1 - 0.8 * trains.elasticity * thin) - step).clip(-1.0, 1.0)
+            frequency[local] = (frequency[local] + step + longer).clip(max=0.0)
             frequency[:, local] = frequency[local].T
         return frequency
 

@@ -13,6 +13,7 @@ from pipeline.arrays import Floats, Ints, Rows
 from pipeline.market.weights import Decay, inlined, kernel, lane_share, unsigned
 
 WIDEST = 500.0  # the most that the log of a route's weight may fall, for products to stay floats
+DENSE = 4  # an origin with lanes to over 1 / DENSE of the places is quicker worked as a whole row
 
 
 class Lanes(NamedTuple):
@@ -44,17 +45,24 @@ def _same_origin(origin: Ints, first: int) -> int:
 
 @kernel
 def total_weights(
-    lanes: Lanes, starts: Reach, weight: Floats, onward: Floats, total: Floats
+    lanes: Lanes, starts: Reach, weight: Floats, onward: Floats, row: Floats, total: Floats
 ) -> None:
     """Add up each lane's routes, given the `weight` of `starts`, and R A' as `onward`."""
     last = 0
     while (first := last) < len(total):
         last, origin = _same_origin(lanes.origin, first), lanes.origin[first]
         ends, sums = lanes.destination[first:last], total[first:last]
+        dense = DENSE * len(ends) > len(row)
         for leg in range(starts.start[origin], starts.start[origin + 1]):
             rest, drayed = onward[starts.hub[leg]], weight[leg]
-            for lane in range(len(ends) if drayed else 0):
+            for place in range(len(row) * (dense and drayed != 0)):
+                row[place] += drayed * rest[place]
+            for lane in range(len(ends) * (not dense and drayed != 0)):
                 sums[lane] += drayed * rest[unsigned(ends[lane])]
+        if dense:
+            for lane in range(len(ends)):
+                sums[lane] = row[unsigned(ends[lane])]
+            row[:] = 0.0
 
 
 @kernel
@@ -70,25 +78,30 @@ def spread(
     starts: Reach,
     weight: Floats,
     onward: Floats,
-    carried: Floats,
-    total: Floats,
+    row: Floats,
+    per_weight: Floats,
     leaving: Floats,
     on_pickup: Floats,
 ) -> None:
-    """Add up A' (X / U), as hubs x destinations, for `carried` X, which is overwritten.
+    """Add up A' (X / U), as hubs x destinations, for containers by rail X and total weights U.
 
     Also add the containers on each of `starts` to `on_pickup`, unless that is empty.
     """
     last = 0
-    while (first := last) < len(total):
+    while (first := last) < len(per_weight):
         last, origin = _same_origin(lanes.origin, first), lanes.origin[first]
-        ends, amounts, whole = lanes.destination[first:last], carried[first:last], total[first:last]
-        for lane in range(len(ends)):
-            amounts[lane] = amounts[lane] / whole[lane] if whole[lane] > 0.0 else 0.0
+        ends, amounts = lanes.destination[first:last], per_weight[first:last]
+        dense = DENSE * len(ends) > len(row)
+        if dense:
+            row[:] = 0.0
+            for lane in range(len(ends)):
+                row[unsigned(ends[lane])] += amounts[lane]
         for leg in range(starts.start[origin], starts.start[origin + 1]):
             rest, sums = onward[starts.hub[leg]], leaving[starts.hub[leg]]
             drayed, boxes = weight[leg], 0.0
-            for lane in range(len(ends) if drayed else 0):
+            for place in range(len(row) * (dense and drayed != 0)):
+                sums[place] += drayed * row[place]
+            for lane in range(len(ends) * (not dense and drayed != 0)):
                 sums[unsigned(ends[lane])] += drayed * amounts[lane]
             if len(on_pickup):
                 for lane in range(len(ends)):

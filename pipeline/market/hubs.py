@@ -7,12 +7,11 @@ edge is partly in it, and partly in a market of its own. That is a cross-nested 
 """
 
 from collections import defaultdict
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Ints, Sites, per, totals_by
+from pipeline.arrays import Flags, Floats, Ints, Sites, among, per
 from pipeline.earth import great_circle_miles
 from pipeline.errors import InputError
 from pipeline.market.carriers import Carriers
@@ -49,6 +48,13 @@ class _HubKey(NamedTuple):
     railroad: str
 
 
+class _Hub(NamedTuple):
+    members: Floats  # [terminal, its part, its part of a berth, alone, ours; member]
+    lead: int
+    railroad: int  # -1 where the interline rule does not apply
+    gateway: float
+
+
 _Members = dict[_HubKey, dict[int, float]]
 
 
@@ -78,7 +84,7 @@ class Markets:
 
         linked, self._shortest = np.isfinite(network.rail_miles), options.min_rail_miles
         self._allowed = (linked | linked.T) & ~self._ruled_out
-        self._among = cache(lambda some: self.closeness(*[np.array(some, np.int64)] * 2))
+        self._crosstown: dict[bytes, Floats] = {}
         # The most crowded terminals found the markets, so that a market is centred on its city.
         crowd = self.closeness(self._today, self._today).sum(axis=1)
         self._centres: list[int] = []
@@ -100,6 +106,8 @@ class Markets:
         }
         for terminal in np.setdiff1d(self._existing, self._today).tolist():
             self._join(terminal, self._centres, self._members)
+        self._railroads = sorted(frozenset().union(*self._running))
+        self._hubs = {key: self._hub(key, of) if of else None for key, of in self._members.items()}
 
     def closeness(self, some: Ints, others: Ints) -> Floats:
         """Return 1 within half of `market_miles`, falling in a line to 0 at `market_miles`."""
@@ -123,54 +131,63 @@ class Markets:
         """Return the hubs of the existing terminals and some new sites."""
         if not self._trains:
             return self.apart(np.array([*sites, *self._existing], np.int64))
-        centres, members = list(self._centres), {k: dict(of) for k, of in self._members.items()}
+        centres, joined = list(self._centres), _Members()
         for site in sites:
-            self._join(site, centres, members)
-        members = {key: of for key, of in members.items() if of}
-        rows = [
-            (k, hub, part, self._carriers.earns(k, key.railroad))
-            for hub, (key, of) in enumerate(members.items())
-            for k, part in of.items()
-        ]
-        table = np.array(rows, float).reshape(-1, 4).T
-        terminal, hub, part = table[0].astype(np.int64), table[1].astype(np.int64), table[2]
-        first = hub.searchsorted(np.arange(len(members)))
-        lead = np.array([self._lead_of(*one) for one in members.items()], np.int64)
+            self._join(site, centres, joined)
+        hubs = {key: hub for key, hub in self._hubs.items() if hub or key in joined}
+        hubs |= {k: self._hub(k, self._members.get(k, {}) | of) for k, of in joined.items()}
+        every = [*filter(None, hubs.values())]
+        terminal, part, berth, alone, ours = np.hstack(
+            [np.zeros((5, 0)), *(h.members for h in every)]
+        )
+        terminal, sizes = terminal.astype(np.int64), [h.members.shape[1] for h in every]
+        hub, first = np.repeat(np.arange(len(every)), sizes), np.cumsum([0, *sizes])[:-1]
+        lead, gateway = (
+            np.array([h.lead for h in every], np.int64),
+            np.array([h.gateway for h in every]),
+        )
 
         # A hub's trains are as long as its lead's, so a site adds nothing by its place on the map.
-        miles, pairs = self._network.rail_miles[np.ix_(lead, lead)], np.ix_(terminal, terminal)
+        by_rail = self._network.rail_miles
+        miles = among(by_rail, lead)
         if (unlinked := np.isinf(miles) & (lead[:, None] != lead)).any():
-            miles[unlinked] = _by_hub(np.minimum, self._network.rail_miles[pairs], first)[unlinked]
+            miles[unlinked] = _by_hub(np.minimum, among(by_rail, terminal), first)[unlinked]
         promised = np.zeros(miles.shape)
         if (self._network.services.trains_per_week > 0).any():
-            promised = _by_hub(np.add, self._promised[pairs] * np.outer(part, part), first)
-        railroad = np.unique([key.railroad for key in members], return_inverse=True)[1]
-        named = np.array([bool(self._running[k]) for k in lead], np.bool_) & self._carriers.matters
-        interline = (railroad[:, None] != railroad) & np.outer(named, named)
-        # Boxes change railroad at today's hubs, which a new site makes no more of a gateway.
-        dock = self._network.dock[terminal]
-        gateway = np.array([self._inland_today.get(key, 0.0) for key in members])
-        gateway = per(gateway, np.maximum.reduceat(part * (dock < 0), first))
-        crosstown = np.outer(gateway, gateway) * interline
-        crosstown[np.ix_(gateway > 0, gateway > 0)] *= self._among(
-            tuple(lead[gateway > 0].tolist())
-        )
-        one, other = np.nonzero((hub[:, None] == hub) & (dock[:, None] == dock))
-        on_one_spot = (1 - self._miles(terminal[one], terminal[other]) / SPOT_MILES).clip(0.0)
-        hubs = Hubs(
-            terminal=terminal,
-            hub=hub,
-            part=part * self._berth_parts(terminal),
-            alone=1 / totals_by(one, on_one_spot),
-            ours=table[3] > 0,
-            market=np.array([key.market for key in members], np.int64),
+            promised = _by_hub(
+                np.add, among(self._promised, terminal) * np.outer(part, part), first
+            )
+        railroad = np.array([h.railroad for h in every], np.int64)
+        interline = (railroad[:, None] != railroad) & np.outer(railroad >= 0, railroad >= 0)
+        if (key := (at := np.where(gateway > 0, lead, 0)).tobytes()) not in self._crosstown:
+            self._crosstown[key] = self.closeness(at, at)
+        whole = Hubs(
+            *(terminal, hub, part * berth, alone, ours > 0),
+            market=np.array([key.market for key in hubs], np.int64),
             rail_miles=np.where(miles < self._shortest, np.inf, miles),
             interline=interline,
             promised=promised,
             company_part=np.ones(miles.shape),
-            crosstown=crosstown,
+            crosstown=self._crosstown[key] * interline * np.outer(gateway, gateway),
         )
-        return _divided(hubs, self._allowed[pairs])
+        return _divided(whole, among(self._allowed, terminal))
+
+    def _hub(self, key: _HubKey, members: dict[int, float]) -> _Hub:
+        terminal, part = np.array(list(members)), np.array(list(members.values()))
+        dock, miles = self._network.dock[terminal], self._miles(terminal[:, None], terminal)
+        on_one_spot = (1 - miles / SPOT_MILES).clip(0.0) * (dock[:, None] == dock)
+        ours = [self._carriers.earns(k, key.railroad) for k in members]
+        # Its lead is today's, or if that has closed, the nearest to it.
+        if (lead := self._lead.get(key, int(terminal[part.argmax()]))) not in members:
+            lead = int(terminal[self._miles(np.array(lead), terminal).argmin()])
+        named = self._carriers.matters and key.railroad in self._running[lead]
+        return _Hub(
+            np.array([terminal, part, self._berth_parts(terminal), 1 / on_one_spot.sum(1), ours]),
+            lead,
+            self._railroads.index(key.railroad) if named else -1,
+            # Boxes change railroad at today's hubs, which a new site makes no more of a gateway.
+            float(per(self._inland_today.get(key, 0.0), (part * (dock < 0)).max())),
+        )
 
     def apart(self, terminals: Ints) -> Hubs:
         """Make each terminal a hub of its own, as the paper does."""
@@ -214,14 +231,6 @@ class Markets:
             for market, part in parts.items():
                 key = _HubKey(market, railroad)
                 members.setdefault(key, {})[terminal] = part
-
-    def _lead_of(self, key: _HubKey, members: dict[int, float]) -> int:
-        """Return the hub's lead terminal today, or if that has closed, the nearest to it."""
-        if key not in self._lead:
-            return max(members, key=members.__getitem__)
-        if (lead := self._lead[key]) in members:
-            return lead
-        return list(members)[self._miles(np.array([lead]), np.array(list(members))).argmin()]
 
     def _berth_parts(self, terminals: Ints) -> Floats:
         """A box lands at one berth, so a port's docks are one choice between them."""
@@ -286,7 +295,7 @@ def _divided(hubs: Hubs, allowed: Flags) -> Hubs:
     """
     first, count = hubs.first, len(hubs.market)
     linked = np.isfinite(hubs.rail_miles) | np.isfinite(hubs.rail_miles.T)
-    if (allowed | ~linked[hubs.hub][:, hubs.hub]).all():
+    if (allowed | ~among(linked, hubs.hub)).all():
         return hubs
     may = np.logical_or.reduceat(allowed, first, 1) & linked[hubs.hub]  # [member, far hub]
     by_all = np.logical_and.reduceat(may, first, 0)

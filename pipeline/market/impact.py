@@ -135,12 +135,13 @@ class Impact:
     def site_flows(self, each: Floats | float = 1.0) -> Floats:
         """Total an amount for `each` container of `lanes`, as [from or to it, site, far hub]."""
         after, lanes, hubs = self.after, self.lanes, self.after.network.hubs
-        containers = self.transport.scenarios.expected[lanes] * each
-        freight = after.share[lanes], containers, after.weights.part(lanes)
+        carried = after.share[lanes] * self.transport.scenarios.expected[lanes] * each
+        weights = after.weights.part(lanes)
         flows, routes = np.zeros((2, len(self.sites), len(hubs.market))), after.routes.on(lanes)
         for row, site in enumerate(self.sites):
-            for end, there in enumerate(after.lifting(np.arange(len(self.new)) == site)):
-                on_rail = replace(there, lanes=routes.lanes).spread(*freight, drayage=False)
+            for end, lifting in enumerate(after.lifting(np.arange(len(self.new)) == site)):
+                there = replace(lifting, lanes=routes.lanes)
+                on_rail = there.spread(lambda at: (carried[at], weights.part(at)), drayage=False)
                 flows[end, row] = on_rail.rail.sum(axis=end)
         return flows
 

@@ -4,6 +4,7 @@
 lane's routes is a ratio of two totals, so every figure in the project comes from these two.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -36,6 +37,10 @@ class RouteWeights(NamedTuple):
         """Minus infinity where there is no route."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(self.total) + self.step * self.exponent)
+
+
+Load = Callable[[slice], tuple[Floats, RouteWeights]]
+"""Gives some lanes' containers by rail, and the weights of all their routes."""
 
 
 class Flows(NamedTuple):
@@ -100,10 +105,11 @@ class Routes:
     def weights_of(self, rows: Rows) -> RouteWeights:
         """Total the routes of a few lanes, on this thread."""
         lanes = self.lanes.part(rows)
-        total, exponent = np.zeros((2, len(lanes.origin)))
+        total = np.zeros(len(lanes.origin))
         if self.factors:
-            factored.total_weights(lanes, self.legs.pickup, self._pickup, self._onward, total)
+            factored.total_weights(lanes, *self._factors(), total)
             return RouteWeights(total, lanes.truck_cost, self.decay.rate)
+        exponent = np.empty(len(total))
         enumerated.total_weights(lanes, self.legs, self.decay.unless_papers(), total, exponent)
         return RouteWeights(total, exponent, STEP)
 
@@ -115,10 +121,8 @@ class Routes:
             ratio *= np.exp(STEP * (part.exponent - whole.exponent[rows]) * (ratio != 0))
         return ratio
 
-    def spread(
-        self, share: Floats, containers: Floats, weights: RouteWeights, *, drayage: bool = True
-    ) -> Flows:
-        """Put a share of each lane's containers on the legs of its routes.
+    def spread(self, load: Load, *, drayage: bool = True) -> Flows:
+        """Put the containers that each lane sends by rail on the legs of its routes.
 
         It is quicker without `drayage`, whose flows may then be empty.
         """
@@ -128,15 +132,14 @@ class Routes:
             shapes = self._onward.shape, len(first.cost) * drayage
 
         def add(rows: slice, *sums: Floats) -> None:
-            lanes, carried = self.lanes.part(rows), share[rows] * containers[rows]
-            total, exponent, _ = weights.part(rows)
+            lanes, (carried, (total, exponent, _)) = self.lanes.part(rows), load(rows)
             if self.factors:
-                factored.spread(lanes, first, self._pickup, self._onward, carried, total, *sums)
+                factored.spread(lanes, *self._factors(), carried / (total + 1e-300), *sums)
             else:
                 decay = self.decay.unless_papers()
                 enumerated.spread(lanes, legs, decay, carried, total, exponent, *sums)
 
-        sums = summed(add, len(share), shapes)
+        sums = summed(add, len(self.lanes.origin), shapes)
         if not self.factors:
             return Flows(*sums)
         leaving, on_pickup = sums
@@ -146,6 +149,10 @@ class Routes:
         place = np.repeat(np.arange(len(last.start) - 1), np.diff(last.start))
         arriving = np.einsum("lh,lh->l", leaving.T.copy()[place], self._rail.T.copy()[last.hub])
         return Flows(on_pickup, on_rail, arriving * self._delivery.data)
+
+    def _factors(self) -> tuple[Reach, Floats, Floats, Floats]:
+        """Return what `factored` needs of the legs, and a row for it to work in."""
+        return self.legs.pickup, self._pickup, self._onward, np.zeros(self._onward.shape[1])
 
     @cached_property
     def _pickup(self) -> Floats:
@@ -158,7 +165,7 @@ class Routes:
     @cached_property
     def _delivery(self) -> Any:
         start, hub, cost, appeal = self.legs.delivery
-        shape = len(start) - 1, len(self.legs.rail_cost)
+        shape = len(start) - 1, self.legs.rail_cost.shape[1]
         return sparse.csr_array((self._weight(cost, appeal), hub, start), shape=shape)
 
     @cached_property

@@ -9,7 +9,6 @@ from pipeline.threads import one_blas_thread
 
 WEEKS = 52
 FIRST_BOX = 1.0  # added to every volume, so that a leg with no freight yet can win some
-FEEDBACK = 0.9  # about the rise in a leg's boxes for one in its appeal. It only speeds a search
 DETOUR_MILES = 200.0  # assumed: a gateway this far out of the way is used 1 / e as much
 NO_GATEWAY = 1e-4  # the appeal of staying on the train, which wins where gateways are very poor
 
@@ -31,13 +30,6 @@ def frequency_utility(trains: Trains, volume: Floats) -> Floats:
     return np.asarray(-trains.elasticity * np.log1p(trains.half_volume / (volume + FIRST_BOX)))
 
 
-def with_feedback(trains: Trains, volume: Floats, step: Floats) -> Floats:
-    """Lengthen a step in `frequency_utility`, for the boxes that new trains draw in their turn."""
-    thin = trains.half_volume / (trains.half_volume + volume)
-    feedback = np.minimum(FEEDBACK * trains.elasticity, FEEDBACK) * thin
-    return np.asarray(step + (step * feedback / (1 - feedback)).clip(-1.0, 1.0))
-
-
 def leg_appeal(
     trains: Trains | None, hubs: Hubs, earned: Floats, rows: Ints | slice = slice(None)
 ) -> Floats:
@@ -45,7 +37,7 @@ def leg_appeal(
     promised = hubs.promised[rows]
     if not trains:
         return np.ones(promised.shape)
-    utility = earned[np.ix_(hubs.market[rows], hubs.market)]
+    utility = earned[hubs.market[rows]].take(hubs.market, 1)
     if promised.any():
         filling = promised * 2 * WEEKS * trains.containers_per_train
         utility = np.maximum(utility, frequency_utility(trains, filling))

@@ -149,10 +149,9 @@ class TransportModel:
         if sites not in self._known:
             aims = Aims(capacity=self._limits(sites))
             found = equilibrium(self._open(sites), self.no_build.fit, aims, PLAN)
-            self._known[sites] = found.network, found.fit, found.flows
-            return found
-        network, fit, flows = self._known[sites]
-        vars(found := Assignment(network, fit))["flows"] = flows
+            self._known[sites] = found.fit, found.flows
+        fit, flows = self._known[sites]
+        vars(found := Assignment(self._open(sites), fit))["flows"] = flows
         return found
 
     def earned_today(self, worth: Floats) -> Floats:
@@ -206,7 +205,7 @@ class TransportModel:
 
     def _adopt(self, unlimited: Assignment) -> None:
         self.unlimited, self.no_build, self.memo = unlimited, unlimited, Memo()
-        self._known: dict[Sites, tuple[OpenNetwork, Fit, Flows]] = {}  # with no array of lanes
+        self._known: dict[Sites, tuple[Fit, Flows]] = {}  # with no array of lanes
         self._earned: dict[bytes, Floats] = {}
         if (limits := self._limits(())) is not None and (unlimited.lifts > limits).any():
             self._check_commitments(limits)

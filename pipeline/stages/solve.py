@@ -53,7 +53,7 @@ class StoredProblem(NamedTuple):
         paths = {name: path for name, (path, _) in self.files.items()}
         tables = read_freight(paths, whole=self.options.is_linear)
         for name in (name.removesuffix(".parquet") for name in paths):
-            if name.removeprefix("today/") in TABLES.keys() - tables.keys():
+            if name.removeprefix("today/") in TABLES and name not in tables:
                 tables[name] = read_table(paths[f"{name}.parquet"])
         return instance_of(tables)
 

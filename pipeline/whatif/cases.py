@@ -47,7 +47,7 @@ def on_every_scenario(run: Run, source: Run | None = None) -> StoredProblem:
     """Return a case's problem with all of its scenarios, or with those of another run."""
     options = run.study.options().changed(scenarios=None, q=None, max_q=None)
     # The case keeps its own candidates, since other odds may have shortlisted other counties.
-    freight = {name: _files(source or run)[name] for name in SHARED}
+    freight = {name: _files(source or run)[name] for name in SHARED.keys() - {"start.json"}}
     return StoredProblem.of(_files(run) | freight, options, run.study, run.memo)
 
 

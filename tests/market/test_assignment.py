@@ -32,7 +32,7 @@ def test_any_set_matches_the_reference_lane_by_lane(seed, sites):
         assert impact.lane_lifts[end, row] == close(lifts)
     # The search's kernels and the assignment are two routes to the same figures.
     assert impact.lifts == close(plan.lifts)
-    assert impact.earned_elsewhere(plan.economics.lift_worth) == close(plan.elsewhere)
+    assert impact.counted(plan.economics.lift_worth)[-1] == close(plan.elsewhere)
 
 
 @pytest.mark.parametrize("seed", range(3))

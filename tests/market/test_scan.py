@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pipeline.market import factored, scan, threads
+from pipeline import threads
+from pipeline.market import factored, scan
 from pipeline.market.estimate import Estimator
 from pipeline.market.impact import Impact
 from pipeline.market.transport import TransportModel

@@ -206,6 +206,6 @@ def test_a_default_folder_that_holds_another_studys_results_draws_a_warning(
 
 
 def test_too_many_lanes_and_draws_are_refused_before_they_are_drawn(solved, monkeypatch):
-    monkeypatch.setattr("pipeline.stages.scenarios.MOST_CELLS", 100_000)
+    monkeypatch.setattr("pipeline.stages.freight.MOST_CELLS", 100_000)
     with pytest.raises(InputError, match=r"2,002 scenarios of .* lanes pass the limit"):
         rerun(solved, "monte_carlo.draws=2000")
