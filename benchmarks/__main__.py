@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "national", "first_use")
-SPEED += ("capacity",)
+SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "release", "first_use")
+SPEED += ("equilibrium", "capacity")
 ACCURACY = ("backtest", "overlap", "calibration", "regions", "appraisal")
 
 for name in SPEED + ACCURACY:

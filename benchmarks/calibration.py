@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.commands import as_flags, command
 from benchmarks.measure import print_table, reference_data
-from benchmarks.national import BTS
+from benchmarks.real_study import BTS
 from pipeline.locations import DEMO, EXAMPLES
 from pipeline.report.formats import count, dollars, percent
 

@@ -10,24 +10,30 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.measure import Measured
+from benchmarks.measure import Measured, peak_bytes
 from pipeline.stages.runs import Run
 from pipeline.study.loading import load_study
 
 
-def command(*arguments: object, environment: Mapping[str, str] | None = None) -> Measured[str]:
-    """Run `intermodal`, sampling the memory of it and of every process that it starts."""
+def command(
+    *arguments: object, environment: Mapping[str, str] | None = None, tree: Path | None = None
+) -> Measured[str]:
+    """Run `intermodal`, sampling the memory of it and of every process that it starts.
+
+    `tree` is another copy of the source.
+    """
     line = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        process = subprocess.Popen(line, stdout=output, stderr=output, env=environment)
+        process = subprocess.Popen(line, stdout=output, stderr=output, env=environment, cwd=tree)
         while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
+            with suppress(psutil.NoSuchProcess, OSError, IndexError):
                 parent = psutil.Process(process.pid)
                 family = [parent, *parent.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
+                peak = max(peak, peak_bytes(process.pid))
             with suppress(subprocess.TimeoutExpired):
-                process.wait(timeout=0.25)  # Sampling more often would slow what it measures.
+                process.wait(timeout=0.1)  # Sampling more often would slow what it measures.
         seconds = time.perf_counter() - start
         output.seek(0)
         if process.returncode:

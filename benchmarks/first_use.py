@@ -21,7 +21,7 @@ import pyarrow.csv
 from benchmarks.commands import as_flags, command
 from benchmarks.ingest import MEASURES, ROWS
 from benchmarks.measure import isolated, print_table, reference_data
-from benchmarks.national import FAF4
+from benchmarks.real_study import FAF4
 from pipeline.sources.counties import county_shapes, read_counties
 from pipeline.stages.table import STAGES
 from pipeline.store.records import read_record

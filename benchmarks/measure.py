@@ -22,7 +22,7 @@ def timed(call: Callable[..., T], *args: Any, **keywords: Any) -> Measured[T]:
     """Run a call here. The peak is that of this whole process so far."""
     start = time.perf_counter()
     value = call(*args, **keywords)
-    return Measured(value, time.perf_counter() - start, _peak_gb())
+    return Measured(value, time.perf_counter() - start, peak_bytes(os.getpid()) / 1e9)
 
 
 def isolated(call: Callable[..., T], *args: Any, **keywords: Any) -> Measured[T]:
@@ -31,10 +31,10 @@ def isolated(call: Callable[..., T], *args: Any, **keywords: Any) -> Measured[T]
         return pool.submit(timed, call, *args, **keywords).result()
 
 
-def _peak_gb() -> float:
+def peak_bytes(process: int) -> int:
     # getrusage would report the parent's peak in a child, because Linux keeps it across exec.
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024
 
 
 def reference_data() -> Path:

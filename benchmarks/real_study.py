@@ -9,15 +9,28 @@ import pandas as pd
 
 import pipeline
 from benchmarks.measure import reference_data
-from benchmarks.national import BTS, real_inputs
 from pipeline.earth import straight_miles
+from pipeline.locations import EXAMPLES
 from pipeline.market.instance import Instance
 from pipeline.study.examples import write_regional_study
 from pipeline.study.loading import load_study
 from pipeline.study.solver import Options
 
+NATIONAL = EXAMPLES / "national.toml"
+FAF4 = "faf/faf4_2015_states_domestic.csv.gz"
+BTS = "terminals/Intermodal_Freight_Facilities_RailTOFCCOFC.shp"
 LAYERS = {"2018": BTS, "current": "terminals/im_terminals.csv"}
 SAME_YARD_MILES = 3.0
+
+
+def real_inputs() -> list[str]:
+    """Return the settings that replace the example's downloads."""
+    return [
+        f"demand.path={reference_data() / FAF4}",
+        "demand.year=2015",
+        "terminals.source=none",
+        f"terminals.path={reference_data() / BTS}",
+    ]
 
 
 def record() -> pd.DataFrame:

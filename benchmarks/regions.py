@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.commands import as_flags, command
 from benchmarks.measure import print_table
-from benchmarks.national import STUDY, real_inputs
+from benchmarks.real_study import NATIONAL, real_inputs
 
 STATES = ("SC", "OH", "TX", "CO", "OR")
 
@@ -15,7 +15,7 @@ STATES = ("SC", "OH", "TX", "CO", "OR")
 def scored(out: Path, *overrides: str) -> "pd.Series[float]":
     # Random draws are made for a study's own places, so two studies would not share them.
     flags = as_flags([*real_inputs(), "monte_carlo.draws=0", *overrides])
-    command("run", STUDY, "--out", out, "--no-prefect", "--until", "opportunities", *flags)
+    command("run", NATIONAL, "--out", out, "--no-prefect", "--until", "opportunities", *flags)
     return pd.read_parquet(out / "opportunities/counties.parquet").set_index("place")["lifts"]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.commands import as_flags, command
 from benchmarks.measure import isolated, print_table, timed
-from benchmarks.national import STUDY, real_inputs
+from benchmarks.real_study import NATIONAL, real_inputs
 from pipeline.market.reading import read_instance
 from pipeline.siting.problem import SitingProblem
 from pipeline.study.loading import load_study
@@ -20,7 +20,14 @@ def run() -> None:
     settings, rows = [*real_inputs(), f"opportunities.count={CANDIDATES}"], []
     with tempfile.TemporaryDirectory() as out:
         command(
-            "run", STUDY, "--out", out, "--no-prefect", "--until", "scenarios", *as_flags(settings)
+            "run",
+            NATIONAL,
+            "--out",
+            out,
+            "--no-prefect",
+            "--until",
+            "scenarios",
+            *as_flags(settings),
         )
         for criterion in CRITERIA:
             changes = [*settings, f"solver.criterion={criterion}"]
@@ -31,7 +38,7 @@ def run() -> None:
 
 
 def _search(folder: Path, settings: list[str]) -> list[object]:
-    study = load_study(STUDY, settings)
+    study = load_study(NATIONAL, settings)
     options = study.options().changed(finance=study.finance.for_flows(study.demand.year, None))
     problem, preparing, _ = timed(SitingProblem, read_instance(folder), options)
     outcome, searching, _ = timed(problem.search)

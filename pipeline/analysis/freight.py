@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.arrays import Floats, totals_by
 from pipeline.demand.draws import LaneDraws, Scenarios
 from pipeline.demand.places import ENDS, positions
 from pipeline.market.calibration import BAND_MILES, BANDS, band_of
 from pipeline.market.impact import Impact
 from pipeline.market.transport import TransportModel
+from pipeline.threads import summed
 from pipeline.value.money import Plan
 
 LARGEST_LANES = 1000
@@ -18,18 +20,19 @@ LARGEST_LANES = 1000
 def by_place(impact: Impact, lanes: pd.DataFrame, names: pd.Series) -> dict[str, pd.DataFrame]:
     """Return each place's containers, in and out, and how many of them each site lifts."""
     containers, rows = lanes["containers"].to_numpy(np.float64), impact.lanes
-    ends = np.array([positions(lanes[end], names.index) for end in ENDS])
-    demand = sum(np.bincount(end, containers, len(names)) for end in ends)
+    ends = [positions(lanes[end], names.index) for end in ENDS]
+    demand = sum(totals_by(end, containers, len(names)) for end in ends)
     places = pd.DataFrame({"place": names.index, "name": names.to_numpy(), "containers": demand})
 
-    network, near = impact.transport.instance.network, ends[:, rows].ravel()
-    drayed = network.lane_places[:, rows]
+    network, ends = impact.transport.instance.network, [end[rows] for end in ends]
     catchments = [places[:0].assign(site="", drayage_miles=0.0, lifts=0.0)]
     for row, site in enumerate(impact.sites):
-        miles = np.full(len(names), np.inf)
-        np.minimum.at(miles, near, network.drayage_miles[[[0], [1]], drayed, site].ravel())
-        lifted = containers[rows] * impact.lane_lifts[:, row]
-        lifts = np.bincount(near, lifted.ravel(), len(names))
+        miles, lifts = np.full(len(names), np.inf), np.zeros(len(names))
+        for end, near in enumerate(ends):
+            (used,) = np.nonzero(lifted := impact.lane_lifts[end, row])
+            drayed = network.drayage_miles[end, network.lane_places[end, rows[used]], site]
+            np.minimum.at(miles, near[used], drayed)
+            lifts += totals_by(near[used], containers[rows[used]] * lifted[used], len(names))
         catchment = places.assign(site=network.terminals.names[site], drayage_miles=miles)
         catchments.append(catchment.assign(lifts=lifts)[lifts > 0])
     served = pd.concat(catchments, ignore_index=True)
@@ -50,7 +53,7 @@ def largest_lanes(impact: Impact, lanes: pd.DataFrame, names: pd.Series) -> pd.D
             "destination": top["destination"],
             "origin_name": top["origin"].map(names),
             "destination_name": top["destination"].map(names),
-            "truck_miles": top["truck_miles"].astype(float),
+            "truck_miles": impact.transport.instance.network.truck_miles[rows],
             "containers": top["containers"],
             "intermodal_before": impact.transport.today.no_build.share[rows],
             "intermodal_after": after[rows],
@@ -64,13 +67,13 @@ def savings(impact: Impact, lanes: pd.DataFrame, names: pd.Series) -> pd.DataFra
     saving = impact.lane_savings
     rows = pd.Series(saving).nlargest(LARGEST_LANES).index.to_numpy()
     top = lanes.iloc[impact.lanes[rows]].astype({"origin": "str", "destination": "str"})
-    figures = (*impact.choosing, *impact.prices, saving)
+    figures = (*impact.bills(impact.lanes[rows]), saving[rows])
     keys = ("rail_before", "rail_after", "price_before", "price_after", "saving")
     return pd.DataFrame(
         {
             **{end: top[end].to_numpy() for end in ENDS},
             **{f"{end}_name": top[end].map(names).to_numpy() for end in ENDS},
-            **{key: column[rows] for key, column in zip(keys, figures, strict=True)},
+            **dict(zip(keys, figures, strict=True)),
         }
     )
 
@@ -83,13 +86,15 @@ def distance_bands(today: TransportModel, lanes: pd.DataFrame) -> pd.DataFrame:
     if "observed_share" not in today.instance.lanes:
         return pd.DataFrame()
     observed = today.instance.lanes["observed_share"].to_numpy(np.float64)
-    miles, shortest = lanes["truck_miles"].to_numpy(np.float64), today.options.min_rail_miles
-    containers = np.where(np.isnan(observed) | (miles < shortest), 0.0, lanes["containers"])
-    band = band_of(miles)
-    total, by_record, by_model = (
-        np.bincount(band, containers * share, len(BAND_MILES))
-        for share in (1.0, np.nan_to_num(observed), today.no_build.share)
-    )
+    miles, shortest = today.instance.network.truck_miles, today.options.min_rail_miles
+    base, modelled = lanes["containers"].to_numpy(), today.no_build.share
+
+    def add(part: slice, sums: Floats) -> None:
+        containers = np.where(np.isnan(observed[part]) | (miles[part] < shortest), 0.0, base[part])
+        for row, share in zip(sums, (1.0, observed[part], modelled[part]), strict=True):
+            row += totals_by(band_of(miles[part]), np.nan_to_num(containers * share), len(BANDS))
+
+    total, by_record, by_model = summed(add, len(miles), [(3, len(BANDS))])[0]
     texts, first = list(BANDS), int(np.searchsorted(BAND_MILES, shortest, "right")) - 1
     texts[first] = texts[first].replace(f"{BAND_MILES[first]:,}", f"{shortest:,g}", 1)
     used = total > 0

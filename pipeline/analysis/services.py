@@ -52,7 +52,7 @@ def tables(impact: Impact, error: float) -> dict[str, pd.DataFrame]:
 
 def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> pd.DataFrame:
     transport, after = impact.transport, impact.after
-    hubs, priced = after.network.hubs, impact.shipper_saving is not None
+    hubs, priced = after.network.hubs, bool(transport.options.cost)
     miles = np.nan_to_num(hubs.rail_miles, posinf=0.0)
     main = [hubs.hub[np.argmax(hubs.part * (hubs.terminal == site))] for site in impact.sites]
     each = impact.lane_lifts.sum(axis=(0, 1)) * transport.scenarios.expected[impact.lanes]

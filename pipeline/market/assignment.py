@@ -116,7 +116,7 @@ class OpenNetwork:
                 np.flatnonzero(leaves.take(origin[at]) | arrives.take(destination[at])) + at.start
             )
 
-        return np.concatenate([*in_parts(among, len(origin))])
+        return np.asarray(np.concatenate([*in_parts(among, len(origin))]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +211,9 @@ class Assignment:
         known: RouteWeights | None = vars(self).get("weights")
 
         def load(rows: slice) -> tuple[Floats, RouteWeights]:
-            weights = known.part(rows) if known else self.routes.weights_of(rows)
+            weights = (
+                known.part(rows) if known else self.routes.weights_of(self.routes.lanes.part(rows))
+            )
             return share_of(rows, weights) * expected[rows], weights
 
         return self.routes.spread(load, drayage=drayage)
@@ -312,18 +314,15 @@ class Assignment:
         last = 1.0 if delivery is None else self.on_legs(DESTINATION, delivery)
         return self.routes.times(first, rail, last)
 
-    def mean(self, lanes: Rows, *terms: Routes, of_all: bool = False) -> Floats:
-        """Average some products from `times`, added up, over each lane's containers by rail.
+    def mean(self, rows: Rows, *terms: Routes) -> Floats:
+        """Average some products from `times`, added up, over a few lanes' containers by rail."""
+        whole, lanes = self.weights.part(rows), self.routes.lanes.part(rows)
+        return np.asarray(sum(term.fraction_of(whole, lanes) for term in terms))
 
-        With `of_all`, those by truck count too, with none.
-        """
-        whole, share = self.weights, self.share
-
-        def on(rows: Rows) -> Floats:
-            mean = np.asarray(sum(term.fraction_of(whole, rows) for term in terms))
-            return mean * share[rows] if of_all else mean
-
-        return self.by_lane(on, lanes)
+    def per_container(self, lanes: Rows, *terms: Routes) -> Floats:
+        """The same on any number of lanes, over all containers. Those by truck have none."""
+        share = self.share
+        return self.by_lane(lambda rows: share[rows] * self.mean(rows, *terms), lanes)
 
     def lifting(self, worth: Floats | Flags, *, company: bool = False) -> tuple[Routes, Routes]:
         """Weight the routes by the `worth`, by terminal, of their lift at each end.
@@ -338,32 +337,33 @@ class Assignment:
 
     def earnings(self, worth: Floats) -> Floats:
         """Return what the company earns for each container of each lane."""
-        return self.mean(EVERY, *self.lifting(worth, company=True), of_all=True)
+        return self.per_container(EVERY, *self.lifting(worth, company=True))
 
-    def rail_price(self, lanes: Rows) -> Floats:
-        """Return the mean cost of a container by rail, door to door."""
+    @cached_property
+    def priced(self) -> tuple[Routes, ...]:
+        """The terms whose `mean` is the cost of a container by rail, door to door."""
         (first, last), rail = self.network.ends, np.nan_to_num(self.network.rail_cost, posinf=0.0)
-        legs = self.times(pickup=first.cost), self.times(delivery=last.cost), self.times(rail=rail)
-        return self.mean(lanes, *legs)
+        return self.times(pickup=first.cost), self.times(delivery=last.cost), self.times(rail=rail)
 
-    def best_route(self, lanes: Rows) -> Floats:
-        """Return the dollars by which each lane's best route beats the truck, its appeal included.
+    @cached_property
+    def _keen(self) -> Routes:
+        first, _, rail, last = self.routes.legs
+        keen = self.routes.times(*(a ** (KEENER - 1) for a in (first.appeal, rail, last.appeal)))
+        return replace(keen, decay=keen.decay._replace(rate=keen.decay.rate * KEENER))
+
+    def best_route(self, rows: Rows) -> Floats:
+        """Return the dollars by which a few lanes' best routes beat the truck, appeal included.
 
         It is the logsum of a far keener choice, in which a second route adds next to nothing.
         """
-        first, _, rail, last = self.routes.legs
-        keen = self.routes.times(
-            *(one ** (KEENER - 1) for one in (first.appeal, rail, last.appeal))
-        )
-        keen = replace(keen, decay=keen.decay._replace(rate=keen.decay.rate * KEENER))
-        logsum = self.by_lane(lambda rows: keen.weights_of(rows).logsum, lanes)
-        return np.asarray(logsum / keen.decay.rate).clip(-1e9)
+        logsum = self._keen.weights_of(self.routes.lanes.part(rows)).logsum
+        return np.asarray(logsum / self._keen.decay.rate).clip(-1e9)
 
     def lifts_by_scenario(self, terminal: int) -> Floats:
         """Return a terminal's lifts. Its transfers are in proportion to all moves by rail."""
         here = np.arange(len(self.fit.matching)) == terminal
         lanes, scenarios = self.network.reached(here), self.network.setting.scenarios
-        lifts = scenarios.totals(self.mean(lanes, *self.lifting(here), of_all=True), lanes)
+        lifts = scenarios.totals(self.per_container(lanes, *self.lifting(here)), lanes)
         if not self.transfers[terminal]:
             return lifts
         moves = scenarios.totals(self.share)

@@ -82,7 +82,7 @@ def equilibrium(network: OpenNetwork, start: Fit, aims: Aims, tolerance: float) 
         )
 
     point = np.concatenate([start.matching, start.crowding, found.fit.frequency.ravel()])
-    settled = _fixed_point(point, one_round, tolerance)
+    settled = fixed_point(point, one_round, tolerance)
     if aims.capacity is not None and (settled or not trains):
         _check_limits(found, aims.capacity, settled)
     if not settled and aims.lifts is None:
@@ -115,7 +115,7 @@ def padded(frequency: Floats, markets: int) -> Floats:
     return wider
 
 
-def _fixed_point(point: Floats, one_round: Callable[[Floats], Round], tolerance: float) -> bool:
+def fixed_point(point: Floats, one_round: Callable[[Floats], Round], tolerance: float) -> bool:
     """Iterate with Anderson's acceleration, which starts afresh if it makes matters worse."""
     targets: list[Floats] = []
     steps: list[Floats] = []

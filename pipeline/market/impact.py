@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.arrays import Flags, Floats, Ints, Rows, Sites
 from pipeline.lazy import cached_property
 from pipeline.market.assignment import Assignment, Setting
+from pipeline.market.routes import Routes
 from pipeline.market.transport import TransportModel
 from pipeline.memo import Memo
 from pipeline.threads import in_parts
@@ -69,7 +70,7 @@ class Impact:
         lifts = np.empty((2, len(self.sites), len(self.lanes)))
         for row, site in enumerate(np.eye(len(self.new))[list(self.sites)]):
             for end, routes in enumerate(self.after.lifting(site)):
-                lifts[end, row] = self.after.mean(self.lanes, routes, of_all=True)
+                lifts[end, row] = self.after.per_container(self.lanes, routes)
         return lifts
 
     @property
@@ -79,7 +80,7 @@ class Impact:
         for row, site in enumerate(self.sites):
             if not self.new[site]:
                 there = self.before.lifting(np.arange(len(self.new)) == site)
-                gained[row] -= self.before.mean(self.lanes, *there, of_all=True)
+                gained[row] -= self.before.per_container(self.lanes, *there)
         return np.asarray(gained)
 
     def counted(self, worth: Floats) -> Floats:
@@ -117,30 +118,47 @@ class Impact:
 
     def sources(self) -> dict[str, Floats]:
         """Class each site's lifts by who loses the freight at the same end of its lanes."""
-        lanes, own = self.lanes, self.transport.terminals.own
-        (own_before, all_before), (own_after, all_after) = (
-            _between_existing(one, lanes, ~self.new, own) for one in (self.before, self.after)
-        )
-        to_rail = self.after.share[lanes] - self.before.share[lanes]
-        from_own = own_before - own_after
-        lost = np.array(np.broadcast_arrays(to_rail, all_before - all_after - from_own, from_own))
-        total = (lost := lost.clip(0.0)).sum(axis=0)
-        parts = np.divide(lost, total, out=np.zeros(lost.shape), where=total > 0)
-        parts[0][total == 0] = 1.0
-        lifts = self.lane_lifts * self.transport.scenarios.expected[lanes]
-        found = dict(zip(SOURCES, np.einsum("ekl,sel->sk", lifts, parts), strict=True))
-        found["own"] = found["own"] + self.after.transfers[list(self.sites)]
-        return found
+        own, cases = self.transport.terminals.own, (self.before, self.after)
+
+        def classed() -> Floats:
+            terms, lifts = (
+                [_between_existing(one, ~self.new, own) for one in cases],
+                self.lane_lifts,
+            )
+            shares = self.before.share, self.after.share
+
+            def total(part: slice) -> Floats:
+                rows = self.lanes[part]
+                before, after = (
+                    share[rows] * np.array([one.mean(rows, routes) for routes in old])
+                    for one, share, old in zip(cases, shares, terms, strict=True)
+                )
+                to_rail, fall = shares[1][rows] - shares[0][rows], before - after
+                lost = np.array(np.broadcast_arrays(to_rail, fall[2] - fall[:2], fall[:2])).clip(
+                    0.0
+                )
+                lost[0] += ~lost.any(axis=0)
+                boxes = self.transport.scenarios.expected[rows] / lost.sum(axis=0)
+                return np.asarray(np.einsum("ekl,sel->sk", lifts[..., part], lost * boxes))
+
+            found = np.asarray(sum(in_parts(total, len(self.lanes))))
+            found[-1] += self.after.transfers[list(self.sites)]
+            return found
+
+        return dict(zip(SOURCES, self.memo.recall(classed, "sources"), strict=True))
 
     def site_flows(self, each: Floats | float = 1.0) -> Floats:
         """Total an amount for `each` container of `lanes`, as [from or to it, site, far hub]."""
         after, lanes, hubs = self.after, self.lanes, self.after.network.hubs
         carried = after.share[lanes] * self.transport.scenarios.expected[lanes] * each
         weights = after.weights.part(lanes)
-        flows, routes = np.zeros((2, len(self.sites), len(hubs.market))), after.routes.on(lanes)
+        flows, reached = (
+            np.zeros((2, len(self.sites), len(hubs.market))),
+            after.routes.lanes.part(lanes),
+        )
         for row, site in enumerate(self.sites):
             for end, lifting in enumerate(after.lifting(np.arange(len(self.new)) == site)):
-                there = replace(lifting, lanes=routes.lanes)
+                there = replace(lifting, lanes=reached)
                 on_rail = there.spread(lambda at: (carried[at], weights.part(at)), drayage=False)
                 flows[end, row] = on_rail.rail.sum(axis=end)
         return flows
@@ -152,32 +170,26 @@ class Impact:
         containers = self.transport.scenarios.expected[self.lanes] * at_port
         return np.asarray(np.einsum("ekl,l->k", self.lane_lifts, containers))
 
-    @cached_property
-    def prices(self) -> tuple[Floats, Floats]:
-        """The price by rail on each of `lanes`, before and after. NaN without `[model.cost]`."""
-        lanes, truck = self.lanes, self.transport.setting.lanes.truck_cost[self.lanes]
-        if not self.transport.options.cost:
-            return truck * np.nan, truck * np.nan
-        most: Floats | float = np.inf
-        if self.transport.setting.decay.exponential:
-            most = self.after.best_route(lanes) - self.before.best_route(lanes)
-        return comparable(self.before.rail_price(lanes), self.after.rail_price(lanes), truck, most)
+    def bills(self, rows: Rows) -> Floats:
+        """Return a few lanes' containers that choose rail, before and after, and then its prices.
 
-    @cached_property
-    def choosing(self) -> tuple[Floats, Floats]:
-        """The containers that choose rail on each of `lanes`, before and after."""
-        free = _free_containers(self.transport.setting, self.lanes)
-        return free * self.before.share[self.lanes], free * self.after.share[self.lanes]
+        The prices are NaN without `[model.cost]`.
+        """
+        setting, cases = self.transport.setting, (self.before, self.after)
+        boxes = [_free_containers(setting, rows) * one.share[rows] for one in cases]
+        truck, most = setting.lanes.truck_cost[rows], np.array(np.inf)
+        if not setting.model.cost:
+            return np.array([*boxes, truck * np.nan, truck * np.nan])
+        if setting.decay.exponential:
+            most = self.after.best_route(rows) - self.before.best_route(rows)
+        before, after = (one.mean(rows, *one.priced) for one in cases)
+        return np.array([*boxes, *comparable(before, after, truck, most)])
 
     @cached_property
     def lane_savings(self) -> Floats:
         """The dollars that shippers save on each of `lanes`."""
-        return rule_of_half(*self.choosing, *self.prices)
-
-    @property
-    def shipper_saving(self) -> float | None:
-        """The fall in shippers' bills, in dollars a year."""
-        return float(self.lane_savings.sum()) if self.transport.options.cost else None
+        self.before.share, self.after.share  # noqa: B018  Found now, and not by every thread.
+        return self.after.by_lane(lambda rows: rule_of_half(*self.bills(rows)), self.lanes)
 
     @property
     def consumer_surplus(self) -> float | None:
@@ -201,7 +213,7 @@ class Impact:
 
 
 def comparable(
-    before: Floats, after: Floats, by_truck: Floats, most: Floats | float
+    before: Floats, after: Floats, by_truck: Floats, most: Floats
 ) -> tuple[Floats, Floats]:
     """Return the prices by rail whose difference is a saving. A price of 0 means no route.
 
@@ -238,17 +250,13 @@ def _free_containers(setting: Setting, lanes: Rows) -> Floats:
     return np.asarray(setting.scenarios.expected[lanes] * (setting.network.committed[lanes] < 0))
 
 
-def _between_existing(
-    assignment: Assignment, lanes: Ints, existing: Flags, own: Flags
-) -> tuple[Floats, Floats]:
-    """Return the parts of some lanes between existing terminals: own at each end, and all."""
+def _between_existing(assignment: Assignment, existing: Flags, own: Flags) -> list[Routes]:
+    """Return the routes between existing terminals: with an own one at each end, and all."""
     hubs, ends = assignment.network.hubs, assignment.network.ends
-    old = [existing[hubs.terminal[end.member]].astype(float) for end in ends]
-    ours = [(own[hubs.terminal] & hubs.ours)[end.member].astype(float) for end in ends]
-    by_end = (
+    old = [existing[hubs.terminal[end.member]] for end in ends]
+    ours = [(own[hubs.terminal] & hubs.ours)[end.member] for end in ends]
+    return [
         assignment.times(ours[0], hubs.company_part, old[1]),
         assignment.times(old[0], hubs.company_part.T, ours[1]),
         assignment.times(old[0], 1.0, old[1]),
-    )
-    *own_at, between = (assignment.mean(lanes, routes, of_all=True) for routes in by_end)
-    return np.array(own_at), between
+    ]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pipeline.arrays import EVERY, Floats, Ints, Rows, per
+from pipeline.arrays import Floats, Ints, Rows
 from pipeline.lazy import cached_property
 from pipeline.market import enumerated, factored
 from pipeline.market.enumerated import Legs
@@ -20,6 +20,7 @@ from pipeline.market.weights import STEP, Decay
 from pipeline.threads import Shapes, by_lane, summed
 
 ORIGIN, DESTINATION = 0, 1
+NOTHING = 1e-300  # far below any route's weight, so a lane with none needs no case of its own
 
 
 class RouteWeights(NamedTuple):
@@ -64,9 +65,6 @@ class Routes:
     legs: Legs
     decay: Decay
 
-    def on(self, rows: Rows) -> "Routes":
-        return replace(self, lanes=self.lanes.part(rows))
-
     def times(
         self,
         pickup: Floats | float = 1.0,
@@ -92,19 +90,18 @@ class Routes:
         """Total each lane's routes."""
         count = len(self.lanes.origin)
         if self.factors:
-            total = by_lane(lambda rows: self.weights_of(rows).total, count)
+            total = by_lane(lambda rows: self.weights_of(self.lanes.part(rows)).total, count)
             return RouteWeights(total, self.lanes.truck_cost, self.decay.rate)
         exponent = np.empty(count)
 
         def total_of(rows: Rows) -> Floats:
-            total, exponent[rows], _ = self.weights_of(rows)
+            total, exponent[rows], _ = self.weights_of(self.lanes.part(rows))
             return total
 
         return RouteWeights(by_lane(total_of, count), exponent, STEP)
 
-    def weights_of(self, rows: Rows) -> RouteWeights:
+    def weights_of(self, lanes: Lanes) -> RouteWeights:
         """Total the routes of a few lanes, on this thread."""
-        lanes = self.lanes.part(rows)
         total = np.zeros(len(lanes.origin))
         if self.factors:
             factored.total_weights(lanes, *self._factors(), total)
@@ -113,12 +110,12 @@ class Routes:
         enumerated.total_weights(lanes, self.legs, self.decay.unless_papers(), total, exponent)
         return RouteWeights(total, exponent, STEP)
 
-    def fraction_of(self, whole: RouteWeights, rows: Rows = EVERY) -> Floats:
+    def fraction_of(self, whole: RouteWeights, lanes: Lanes) -> Floats:
         """Divide the weight of these routes by that of all, giving 0 where there are none."""
-        part = self.weights_of(rows)
-        ratio = per(part.total, whole.total[rows])
+        part = self.weights_of(lanes)
+        ratio: Floats = part.total / (whole.total + NOTHING)
         if not self.factors:
-            ratio *= np.exp(STEP * (part.exponent - whole.exponent[rows]) * (ratio != 0))
+            ratio *= np.exp(STEP * (part.exponent - whole.exponent) * (ratio != 0))
         return ratio
 
     def spread(self, load: Load, *, drayage: bool = True) -> Flows:
@@ -134,7 +131,7 @@ class Routes:
         def add(rows: slice, *sums: Floats) -> None:
             lanes, (carried, (total, exponent, _)) = self.lanes.part(rows), load(rows)
             if self.factors:
-                factored.spread(lanes, *self._factors(), carried / (total + 1e-300), *sums)
+                factored.spread(lanes, *self._factors(), carried / (total + NOTHING), *sums)
             else:
                 decay = self.decay.unless_papers()
                 enumerated.spread(lanes, legs, decay, carried, total, exponent, *sums)

@@ -142,7 +142,7 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
             routes = Routes(lanes, Legs(first, rail[pairs], appeal[pairs], last), setting.decay)
             logsums.append((weights := routes.weights()).logsum)
             if margin.any():
-                margins.append(routes.times(rail=earned[pairs]).fraction_of(weights))
+                margins.append(routes.times(rail=earned[pairs]).fraction_of(weights, lanes))
         logsum = np.logaddexp.reduce(logsums)
         shift = np.where(np.isfinite(logsum), logsum, 0.0)
         records["exponent"] = np.rint(shift / STEP)

@@ -49,6 +49,7 @@ class SitingProblem:
             self._feasible(options)
         self.transport = TransportModel(instance, options, start)
         self.transport.remember_in(memo if memo and not options.is_linear else Memo())
+        self._impact = Impact(self.transport, ())
         self._best_profit: Floats | None = None
         self.evaluator: Evaluator = (
             self._kernels(options)
@@ -88,12 +89,14 @@ class SitingProblem:
         self._best_profit = np.array([one.best_profit for one in result.scenarios])
 
     def _result(self, outcome: SearchOutcome) -> Result:
-        plan, transport = outcome.plan, self.transport
+        impact = self.impact(plan := outcome.plan)
         if outcome.options.scenarios != self.options.scenarios:
-            transport = transport.under(outcome.incumbents.evaluator.scenarios)
+            impact = Impact(
+                self.transport.under(outcome.incumbents.evaluator.scenarios), plan.sites
+            )
         return Result(
             **search_figures(outcome, self.terminals),
-            **freight_figures(Impact(transport, plan.sites), plan),
+            **freight_figures(impact, plan),
             illustrative=self.instance.illustrative,
             sizing=outcome.options.sizing,
             best_build=outcome.building and self._result(outcome.building),
@@ -131,7 +134,9 @@ class SitingProblem:
 
     def impact(self, plan: Plan) -> Impact:
         """Follow the freight with a plan's sites open."""
-        return Impact(self.transport, plan.sites)
+        if (impact := self._impact).sites != plan.sites:  # The last is kept, as it is slow to find.
+            impact = self._impact = Impact(self.transport, plan.sites)
+        return impact
 
     def names(self, sites: Sites) -> tuple[str, ...]:
         return tuple(self.terminals.names[site] for site in sites)

@@ -6,6 +6,7 @@ from pipeline.stages.solve import StoredProblem
 from pipeline.store.history import read_result
 from pipeline.store.tables import read_table
 
+_BASE = ("origin", "destination", "containers")
 _SCORED = ("opportunities.parquet", "opportunity_lanes.parquet")
 
 
@@ -18,7 +19,7 @@ def run(job: Job) -> None:
         job.study,
         stored.reuse(release=True),
         read_result(job.stored("solve/result.json")),
-        lanes=read_table(job.stored("containers/lanes.parquet")),
+        lanes=read_table(job.stored("containers/lanes.parquet"), _BASE.__contains__),
         points=read_table(job.stored("places/points.parquet")),
         counties=scored.get(_SCORED[0]),
     )

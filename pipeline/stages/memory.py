@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_WORTH_COLLECTING = 100_000_000  # bytes
 
 
 @contextmanager
@@ -25,4 +26,6 @@ def collecting_seldom() -> Iterator[None]:
 def give_back() -> None:
     """Return the memory that Arrow keeps from freed tables, and that NumPy cannot use."""
     if arrow := sys.modules.get("pyarrow"):
+        if arrow.total_allocated_bytes() > _WORTH_COLLECTING:
+            gc.collect()  # A cycle of references may be all that holds them.
         arrow.default_memory_pool().release_unused()

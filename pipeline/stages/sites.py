@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pipeline.demand.candidates import screen_sites
+from pipeline.demand.places import positions
 from pipeline.demand.ports import docks
 from pipeline.errors import InputError
 from pipeline.market.instance import Instance
@@ -43,10 +45,9 @@ def with_counties(
 
     def named(table: pd.DataFrame, **columns: str) -> pd.DataFrame:
         """Keep the rows whose given columns are these counties, under their names as terminals."""
-        table = table[table[list(columns.values())].isin(list(name.index)).all(axis=1)]
-        return table.assign(
-            **{new: table[old].astype("str").map(name) for new, old in columns.items()}
-        )
+        ends = {new: positions(table[old], name.index) for new, old in columns.items()}
+        kept = np.logical_and.reduce([end >= 0 for end in ends.values()])
+        return table[kept].assign(**{new: name.array.take(end[kept]) for new, end in ends.items()})
 
     truck = read_table(job.stored("distances/truck.parquet"))
     if reach_miles is not None:

@@ -78,9 +78,9 @@ def test_a_new_terminal_never_leaves_shippers_worse_off(seed):
         impact = Impact(transport, sites)
         noise = 0.01 * impact.after.lifts[list(sites)].sum()  # a cent a lift
         assert impact.consumer_surplus > -noise
-        assert impact.shipper_saving >= 0
+        assert impact.lane_savings.sum() >= 0
         if sites == (transport.terminals.names.index("Copy"),):
-            assert impact.consumer_surplus + impact.shipper_saving < 10 * noise
+            assert impact.consumer_surplus + impact.lane_savings.sum() < 10 * noise
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,7 +6,7 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from benchmarks.national import STUDY, real_inputs
+from benchmarks.real_study import NATIONAL, real_inputs
 from pipeline.locations import EXAMPLES
 from tests.studies import run_study
 
@@ -138,7 +138,7 @@ def test_a_sites_lifts_do_not_depend_on_the_region(reference_data, tmp_path):
     settings += ["opportunities=none", "monte_carlo.draws=0", "solver.may_build_nothing=false"]
 
     def lifts(*region):
-        result = run_study(STUDY, tmp_path / "out", *settings, *region, until="solve").result
+        result = run_study(NATIONAL, tmp_path / "out", *settings, *region, until="solve").result
         return {name: result["scenarios"][0]["lifts"][name] for name in sites}
 
     assert lifts("region.states=SC") == pytest.approx(lifts(), rel=0.1)

@@ -13,6 +13,7 @@ from pipeline.market.impact import Impact
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import Finance
 from pipeline.study.settings import Emissions
+from pipeline.threads import in_parts
 from pipeline.value.cash_flow import CashFlow, Project, present_value, ratio
 
 SAVINGS = "Shippers' savings"
@@ -47,7 +48,7 @@ def changes_of(impact: Impact) -> list[Floats]:
     """Return the first four arguments of `Effects.of`, and then `own_lifts_change`."""
 
     def changes() -> Floats:
-        added, saving = impact.added_totals(), impact.shipper_saving or 0.0
+        added, saving = impact.added_totals(), np.nan_to_num(impact.lane_savings.sum())
         by_rail = added["rail"] + added["carload"]
         return np.array([saving, -added["road"], by_rail, added["boxes"], impact.own_lifts_change])
 
@@ -103,8 +104,12 @@ def cases_table(impact: Impact) -> pd.DataFrame:
         (impact.before.totals, impact.after.totals),
         impact.transport.scenarios.expected.sum(),
     )
-    were, now = impact.choosing
-    prices = [np.nan_to_num(price) for price in impact.prices]
+
+    def billed(part: slice) -> Floats:
+        were, now, *prices = np.nan_to_num(impact.bills(impact.lanes[part]))
+        return np.asarray(np.einsum("bl,pl->bp", [were, now - were], prices))
+
+    kept, won = np.asarray(sum(in_parts(billed, len(impact.lanes))))
     rows = {
         "rail_boxes": ("Containers by intermodal rail", [c["boxes"] for c in cases]),
         "other_boxes": ("Containers by other means", [boxes - c["boxes"] for c in cases]),
@@ -112,11 +117,8 @@ def cases_table(impact: Impact) -> pd.DataFrame:
         "drayage_miles": ("Miles of drayage", [c["drayage"] for c in cases]),
         "rail_miles": ("Container-miles by intermodal train", [c["rail"] for c in cases]),
         "carload_miles": ("Container-miles as carloads", [c["carload"] for c in cases]),
-        "bill_kept": ("Bill for the boxes that were on rail", [(were * p).sum() for p in prices]),
-        "bill_won": (
-            "Bill for the boxes that move to rail",
-            [((now - were) * p).sum() for p in prices],
-        ),
+        "bill_kept": ("Bill for the boxes that were on rail", kept),
+        "bill_won": ("Bill for the boxes that move to rail", won),
     }
     return pd.DataFrame(
         [(key, label, *values) for key, (label, values) in rows.items()],
