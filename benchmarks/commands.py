@@ -33,7 +33,7 @@ def command(
                 peak = max(peak, sum(member.memory_info().rss for member in family))
                 peak = max(peak, peak_bytes(process.pid))
             with suppress(subprocess.TimeoutExpired):
-                process.wait(timeout=0.1)  # Sampling more often would slow what it measures.
+                process.wait(timeout=0.5)  # Sampling more often would slow what it measures.
         seconds = time.perf_counter() - start
         output.seek(0)
         if process.returncode:

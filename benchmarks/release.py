@@ -95,6 +95,7 @@ def _warmed(tree: Path, folder: Path) -> Path:
     subprocess.run([sys.executable, "-m", "compileall", "-q", "pipeline", "flows"], cwd=tree)
     command("init", folder, tree=tree)
     command("run", folder / "study.toml", "--out", folder / "out", "--no-prefect", tree=tree)
+    command("run", "--out", folder / "demo", "--no-prefect", tree=tree)
     return tree
 
 

@@ -73,7 +73,9 @@ def in_parts(
     work: Callable[[slice], Value], count: int, size: int = LANES_PER_TASK
 ) -> Iterator[Value]:
     """Yield the result of some work on so many lanes, a part at a time."""
-    return in_order(work, [slice(at, at + size) for at in range(0, max(count, 1), size)])
+    if count <= size:
+        return iter([work(slice(0, count))])
+    return in_order(work, [slice(at, at + size) for at in range(0, count, size)])
 
 
 def each_part(work: Callable[[slice], None], count: int) -> None:
@@ -82,7 +84,9 @@ def each_part(work: Callable[[slice], None], count: int) -> None:
 
 def by_lane(work: Callable[[Rows], Floats], count: int, lanes: Rows = EVERY) -> Floats:
     """Work out a number for each of `count` lanes, or of some, with no other array so long."""
-    found = np.empty(count if isinstance(lanes, slice) else len(lanes))
+    if (count := count if isinstance(lanes, slice) else len(lanes)) <= LANES_PER_TASK:
+        return work(lanes)
+    found = np.empty(count)
 
     def fill(part: slice) -> None:
         found[part] = work(part if isinstance(lanes, slice) else lanes[part])

@@ -67,7 +67,7 @@ def savings(impact: Impact, lanes: pd.DataFrame, names: pd.Series) -> pd.DataFra
     saving = impact.lane_savings
     rows = pd.Series(saving).nlargest(LARGEST_LANES).index.to_numpy()
     top = lanes.iloc[impact.lanes[rows]].astype({"origin": "str", "destination": "str"})
-    figures = (*impact.bills(impact.lanes[rows]), saving[rows])
+    figures = (*impact.bills()(impact.lanes[rows]), saving[rows])
     keys = ("rail_before", "rail_after", "price_before", "price_after", "saving")
     return pd.DataFrame(
         {

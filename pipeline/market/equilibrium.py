@@ -8,8 +8,9 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
-from pipeline.market.assignment import Assignment, Fit, OpenNetwork
+from pipeline.market.assignment import Assignment
 from pipeline.market.calibration import LaneConstants
+from pipeline.market.setting import Fit, OpenNetwork
 from pipeline.market.trains import between_markets, frequency_utility
 
 TODAY, PLAN, ROUGH = 1e-6, 1e-4, 5e-3

@@ -1,14 +1,17 @@
 """What a plan changes: its assignment, less that of the network without it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Rows, Sites
 from pipeline.lazy import cached_property
-from pipeline.market.assignment import Assignment, Setting
+from pipeline.market.assignment import Assignment
+from pipeline.market.fingerprint import of_plan
 from pipeline.market.routes import Routes
+from pipeline.market.setting import Setting
 from pipeline.market.transport import TransportModel
 from pipeline.memo import Memo
 from pipeline.threads import in_parts
@@ -30,7 +33,11 @@ class Impact:
 
     @cached_property
     def memo(self) -> Memo:
-        return self.transport.memo_for(self.sites).of(self.added)
+        """Where this plan's results are kept, whatever the other candidates are."""
+        if not (memo := self.transport.memo).folder:
+            return memo
+        hubs = self.transport.hubs(self.sites)
+        return memo.of(of_plan(self.before, hubs, self.sites), self.added)
 
     @property
     def before(self) -> Assignment:
@@ -118,9 +125,9 @@ class Impact:
 
     def sources(self) -> dict[str, Floats]:
         """Class each site's lifts by who loses the freight at the same end of its lanes."""
-        own, cases = self.transport.terminals.own, (self.before, self.after)
 
         def classed() -> Floats:
+            own, cases = self.transport.terminals.own, (self.before, self.after)
             terms, lifts = (
                 [_between_existing(one, ~self.new, own) for one in cases],
                 self.lane_lifts,
@@ -170,26 +177,31 @@ class Impact:
         containers = self.transport.scenarios.expected[self.lanes] * at_port
         return np.asarray(np.einsum("ekl,l->k", self.lane_lifts, containers))
 
-    def bills(self, rows: Rows) -> Floats:
-        """Return a few lanes' containers that choose rail, before and after, and then its prices.
+    def bills(self) -> Callable[[Rows], Floats]:
+        """Return a function of a few lanes, which gives the arguments of `rule_of_half`.
 
         The prices are NaN without `[model.cost]`.
         """
         setting, cases = self.transport.setting, (self.before, self.after)
-        boxes = [_free_containers(setting, rows) * one.share[rows] for one in cases]
-        truck, most = setting.lanes.truck_cost[rows], np.array(np.inf)
-        if not setting.model.cost:
-            return np.array([*boxes, truck * np.nan, truck * np.nan])
-        if setting.decay.exponential:
-            most = self.after.best_route(rows) - self.before.best_route(rows)
-        before, after = (one.mean(rows, *one.priced) for one in cases)
-        return np.array([*boxes, *comparable(before, after, truck, most)])
+        shares = [one.share for one in cases]
+
+        def on(rows: Rows) -> Floats:
+            boxes = [_free_containers(setting, rows) * share[rows] for share in shares]
+            truck, most = setting.lanes.truck_cost[rows], np.array(np.inf)
+            if not setting.model.cost:
+                return np.array([*boxes, truck * np.nan, truck * np.nan])
+            if setting.decay.exponential:
+                most = self.after.best_route(rows) - self.before.best_route(rows)
+            before, after = (one.mean(rows, *one.priced) for one in cases)
+            return np.array([*boxes, *comparable(before, after, truck, most)])
+
+        return on
 
     @cached_property
     def lane_savings(self) -> Floats:
         """The dollars that shippers save on each of `lanes`."""
-        self.before.share, self.after.share  # noqa: B018  Found now, and not by every thread.
-        return self.after.by_lane(lambda rows: rule_of_half(*self.bills(rows)), self.lanes)
+        bills = self.bills()
+        return self.after.by_lane(lambda rows: rule_of_half(*bills(rows)), self.lanes)
 
     @property
     def consumer_surplus(self) -> float | None:

@@ -17,7 +17,7 @@ from pipeline.market import enumerated, factored
 from pipeline.market.enumerated import Legs
 from pipeline.market.factored import Lanes, Reach
 from pipeline.market.weights import STEP, Decay
-from pipeline.threads import Shapes, by_lane, summed
+from pipeline.threads import LANES_PER_TASK, Shapes, by_lane, summed
 
 ORIGIN, DESTINATION = 0, 1
 NOTHING = 1e-300  # far below any route's weight, so a lane with none needs no case of its own
@@ -88,7 +88,8 @@ class Routes:
 
     def weights(self) -> RouteWeights:
         """Total each lane's routes."""
-        count = len(self.lanes.origin)
+        if (count := len(self.lanes.origin)) <= LANES_PER_TASK:
+            return self.weights_of(self.lanes)
         if self.factors:
             total = by_lane(lambda rows: self.weights_of(self.lanes.part(rows)).total, count)
             return RouteWeights(total, self.lanes.truck_cost, self.decay.rate)

@@ -20,7 +20,7 @@ ASSIGNED_LANES, LANES_OF_OVERHEAD = 12_000_000, 40_000
 
 
 class Scan(NamedTuple):
-    """Containers a year, by site. docs/model.md defines the columns."""
+    """Containers a year, by site. `assigned` defines the columns."""
 
     sites: pd.DataFrame
     lanes: pd.DataFrame  # each site's largest markets

@@ -13,7 +13,7 @@ from pipeline.arrays import Flags, Floats, Ints, Sites
 from pipeline.demand.draws import Scenarios
 from pipeline.errors import InputError, first_few
 from pipeline.market import utility
-from pipeline.market.assignment import Assignment, Fit, OpenNetwork, Setting
+from pipeline.market.assignment import Assignment
 from pipeline.market.calibration import LaneConstants
 from pipeline.market.equilibrium import (
     FEW_LIFTS,
@@ -25,12 +25,13 @@ from pipeline.market.equilibrium import (
     equilibrium,
 )
 from pipeline.market.factored import Lanes
-from pipeline.market.hubs import Markets
+from pipeline.market.fingerprint import of_market
+from pipeline.market.hubs import Hubs, Markets
 from pipeline.market.instance import Instance
 from pipeline.market.mode_share import choose_weight, target_share
 from pipeline.market.routes import DESTINATION, ORIGIN, Flows
+from pipeline.market.setting import Fit, OpenNetwork, Setting
 from pipeline.memo import Memo
-from pipeline.study.choice import ChoiceModel
 from pipeline.study.solver import Options
 
 logger = logging.getLogger(__name__)
@@ -96,45 +97,10 @@ class TransportModel:
         return Start(values, fit.matching[today.terminals.candidates :], fit.frequency)
 
     def remember_in(self, memo: Memo) -> None:
-        network, scenarios, fit = self.instance.network, self.scenarios, self.no_build.fit
-        if self._before_closures:
-            self._before_closures.remember_in(memo)
-            memo = self._before_closures.memo
-        self.memo = memo.of(
-            self.options.model_dump_json(include=set(ChoiceModel.model_fields)),
-            (self.setting.lanes, network.truck_miles, network.ports, network.not_by_truck),
-            (scenarios.probability, scenarios.columns, scenarios.draws, network.committed < 0),
-            (
-                fit.constant,
-                fit.frequency,
-                self._described((), np.array(self.terminals.existing, int)),
-            ),
-        )
-
-    def memo_for(self, sites: Sites) -> Memo:
-        """Return where results are kept for a plan, whatever the other candidates are."""
-        if not self.memo.folder:
-            return self.memo
-        at = np.array(sites, int)
-        return self.memo.of(self._described(sites, at), (at - self.terminals.candidates).clip(-1))
-
-    def _described(self, sites: Sites, at: Ints) -> tuple[object, ...]:
-        """Return a plan's hubs, and what is known of some terminals other than their numbers."""
-        network, terminals, fit = self.instance.network, self.terminals, self.no_build.fit
-        hubs = self.markets.hubs(tuple(site for site in sites if site < terminals.candidates))
-        tables: tuple[Floats | Ints | Flags, ...] = (
-            self.setting.drayage_cost,
-            network.drayage_miles,
-            network.dock,
-            fit.matching,
-            fit.crowding,
-        )
-        tables += terminals.own, terminals.lifts, terminals.capacity, terminals.max_capacity
-        return (
-            np.unique(hubs.terminal, return_inverse=True)[1],
-            hubs[1:],
-            [t[..., at] for t in tables],
-        )
+        """Keep results from one run to the next."""
+        if before := self._before_closures:
+            before.remember_in(memo)
+        self.memo = (before.memo if before else memo).of(of_market(self.no_build))
 
     def assign(self, sites: Sites, added: Floats | None = None) -> Assignment:
         """Bring the freight to equilibrium with some candidates open.
@@ -150,6 +116,7 @@ class TransportModel:
             aims = Aims(capacity=self._limits(sites))
             found = equilibrium(self._open(sites), self.no_build.fit, aims, PLAN)
             self._known[sites] = found.fit, found.flows
+            return found
         fit, flows = self._known[sites]
         vars(found := Assignment(self._open(sites), fit))["flows"] = flows
         return found
@@ -199,9 +166,12 @@ class TransportModel:
         start = replace(fit, matching=np.where(np.isnan(known), 0.0, fit.matching))
         return self._matched(start, known, copy(self._shares), ROUGH)[0].lifts[left_out]
 
+    def hubs(self, sites: Sites) -> Hubs:
+        """Return the hubs that a plan has. An expansion changes none."""
+        return self.markets.hubs(tuple(site for site in sites if site < self.terminals.candidates))
+
     def _open(self, sites: Sites) -> OpenNetwork:
-        new = tuple(site for site in sites if site < self.terminals.candidates)
-        return OpenNetwork(self.setting, self.markets.hubs(new)) if new else self._existing
+        return OpenNetwork(self.setting, self.hubs(sites))
 
     def _adopt(self, unlimited: Assignment) -> None:
         self.unlimited, self.no_build, self.memo = unlimited, unlimited, Memo()

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
-from pipeline.market.assignment import LARGEST_POWER
 from pipeline.market.enumerated import Legs
 from pipeline.market.factored import Lanes, Reach
 from pipeline.market.routes import DESTINATION, ORIGIN, Routes, reach_of
+from pipeline.market.setting import LARGEST_POWER
 from pipeline.market.transport import TransportModel
 from pipeline.market.utility import rail_cost
 from pipeline.market.weights import STEP, Decay

@@ -76,7 +76,7 @@ def search_figures(outcome: SearchOutcome, terminals: TerminalArrays) -> dict[st
             capacity=by_site(ranked[place], plans[place].capacity),
             expanded=expanded(plans[place]),
             objective=objective(losses[place]),
-            gap=max(0.0, losses[place] - losses[0]),
+            gap=abs(objective(max(losses[place], losses[0])) - objective(losses[0])),
             regret=dict(zip(scenarios.names, regret[place].tolist(), strict=True)),
         )
         for place in range(1, len(ranked))

@@ -21,7 +21,7 @@ from pipeline.siting.feasible import FeasibleSet
 from pipeline.siting.search import ScenarioOptimum, Search, SearchOutcome
 from pipeline.study.solver import Options
 from pipeline.value.cash_flow import ratio
-from pipeline.value.money import Economics
+from pipeline.value.money import Economics, Plan
 
 MOST_TAKEN = 0.95  # of a place's boxes by rail, so that a site's odds there stay finite
 
@@ -32,6 +32,16 @@ class FullEvaluator(Evaluator):
     def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
         super().__init__(economics, transport.scenarios, sizing)
         self._transport = transport
+
+    def plan_for(self, sites: Sites, scenario: int) -> Plan:
+        plans = super().plan_for(sites, scenario), self.plan(sites)
+        return max(plans[: 1 + (self.sizing == "best")], key=lambda plan: plan.profit[scenario])
+
+    def _evaluate(self, sets: Sequence[Sites]) -> Floats:
+        profit = super()._evaluate(sets)
+        if self.sizing == "best":  # Sizes allow for error, so the shared one may fit better.
+            profit[:, ALONE] = profit.max(axis=1)
+        return profit
 
     def _count(self, members: Ints) -> Floats:
         worth, sets = self.economics.lift_worth, [*map(tuple, members.tolist())]

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline import threads
+from pipeline.market import factored
 from pipeline.market.impact import Impact
 from pipeline.market.instance import Instance
 from pipeline.market.transport import TransportModel
 from pipeline.siting.problem import SitingProblem, solve
 from pipeline.siting.result import Expansion
 from pipeline.study.solver import Options
+from tests.market.country import REALISTIC, country
 from tests.market.problems import awkward_problem, some_variants
 from tests.siting.checks import close
 from tests.siting.reference import Reference
@@ -110,3 +113,20 @@ def test_a_candidate_with_no_railroad_is_on_the_companys():
 def test_blank_margins_of_own_terminals_are_reported(caplog):
     SitingProblem(awkward_problem(0)[0], Options(objective="network"))
     assert "blank for E0, so network profit uses the candidates' means" in caplog.text
+
+
+def test_many_lanes_in_any_order_get_the_flows_of_routes_taken_one_by_one(monkeypatch):
+    """In order, an origin's lanes are worked as one row. There are enough for several threads."""
+
+    def counted(**tables):
+        model = TransportModel(country(280, **tables), REALISTIC.changed(trains=None))
+        impact = Impact(model, (0, 3))
+        parts = impact.counted(np.ones(21)), impact.after.lifts, *impact.sources().values()
+        assert len(model.scenarios.expected) > threads.LANES_PER_TASK
+        return np.concatenate([np.ravel(part) for part in (*parts, impact.lane_savings.sum())])
+
+    in_order = counted()
+    shuffled = counted(lanes=lambda lanes: lanes.sample(frac=1, random_state=0))
+    monkeypatch.setattr(factored, "WIDEST", 0.0)
+    assert in_order == pytest.approx(shuffled, rel=1e-5)
+    assert in_order == pytest.approx(counted(), rel=1e-5)

@@ -190,3 +190,15 @@ def test_capacities_that_cannot_hold_are_named():
     )
     with pytest.raises(InputError, match="committed to E0, whose capacity is 100"):
         market.solve("Site", terminals={"capacity": {"E0": 100}})
+
+
+def test_no_plan_beats_a_scenarios_best_although_sizes_allow_for_error():
+    market = RandomMarket(0)
+    keywords = market.keywords(**BEST, criterion="expected-regret", finance=CHEAP)
+    problem = SitingProblem(market.instance, Options(**keywords))
+    result = problem.solve()
+    for column, one in enumerate(result.scenarios):
+        assert one.profit <= one.best_profit
+        assert problem.plan(one.best_capacity).profit[column] == pytest.approx(one.best_profit)
+    for other in result.runners_up:
+        assert other.gap == pytest.approx(other.objective - result.objective)

@@ -5,8 +5,9 @@ import shutil
 import pandas as pd
 import pytest
 
-from pipeline import InputError
+from pipeline import InputError, read_instance
 from pipeline.earth import straight_miles
+from pipeline.market.transport import TransportModel
 from pipeline.stages.runs import Run
 from pipeline.study.loading import load_study
 from pipeline.whatif import designs
@@ -116,3 +117,25 @@ def test_other_odds_may_choose_a_county_that_the_study_did_not_shortlist(scored)
     table = compare_cases(run, designs.odds(run.study, [], []), map).table
     assert "problem" not in table
     assert {site for site in table["sites"] if "County" in site} - shortlist
+
+
+def test_a_new_rate_writes_no_lane_and_gives_what_a_first_run_does(scored, tmp_path):
+    settings = [*SETTINGS, "model.trains={}", "model.calibrate=0.2"]
+    run_study(*scored, *settings, until="analyse")
+    lanes = (scored[1] / "scenarios/lanes.parquet").stat()
+    changed = [*settings, "finance.line_haul_margin=900", "finance.lift_revenue=20"]
+    again = run_study(*scored, *changed, until="analyse")
+    assert [one.stage for one in again.outcomes if one.ran] == ["scenarios", "solve", "analyse"]
+    assert (scored[1] / "scenarios/lanes.parquet").stat().st_mtime_ns == lanes.st_mtime_ns
+
+    shutil.copytree(scored[1], anew := tmp_path / "anew", ignore=shutil.ignore_patterns("memo"))
+    for stage in ("solve", "analyse"):
+        shutil.rmtree(anew / stage)
+    run_study(scored[0], anew, *changed, until="analyse")
+    for name in ("solve/result.json", "analyse/facts.json", "analyse/tornado.parquet"):
+        assert (scored[1] / name).read_bytes() == (anew / name).read_bytes()
+
+    # The stage starts from the stored fit, and has factors in place of the draws' columns.
+    options = load_study(scored[0], changed).options()
+    alone = TransportModel(read_instance(anew / "scenarios"), options).today.no_build
+    assert sum(again.answer.lifts_before.values()) == pytest.approx(alone.lifts.sum(), rel=1e-5)

@@ -104,9 +104,10 @@ def cases_table(impact: Impact) -> pd.DataFrame:
         (impact.before.totals, impact.after.totals),
         impact.transport.scenarios.expected.sum(),
     )
+    bills = impact.bills()
 
     def billed(part: slice) -> Floats:
-        were, now, *prices = np.nan_to_num(impact.bills(impact.lanes[part]))
+        were, now, *prices = np.nan_to_num(bills(impact.lanes[part]))
         return np.asarray(np.einsum("bl,pl->bp", [were, now - were], prices))
 
     kept, won = np.asarray(sum(in_parts(billed, len(impact.lanes))))
