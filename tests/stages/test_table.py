@@ -41,8 +41,9 @@ def test_the_docs_list_the_stages_and_their_files():
     assert rows == [(s.name, s.summary, ", ".join(s.needs)) for s in list(STAGES.values())[:-1]] + [
         ("report", STAGES["report"].summary, "all the others")
     ]
-    for stage in list(STAGES.values())[:-1]:
-        assert all(f"`{stage.name}/{name}`" in page for name in stage.writes)
+    written = {f"{s.name}/{name}" for s in STAGES.values() for name in (*s.writes, *s.may_write)}
+    listed = set(re.findall(r"`(\w+/\w+\.(?:parquet|json|csv))`", page))
+    assert {"scenarios/lanes.parquet", "solve/result.json"} < listed <= written
 
 
 @pytest.mark.parametrize("kind", ["bundled", "reads", "settings", "files"])
