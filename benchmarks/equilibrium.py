@@ -73,7 +73,7 @@ def _beside_numpy(folder: Path, options: Options) -> list[list[str]]:
 def _calibrated(folder: Path, options: Options) -> tuple[int, float]:
     instance = _instance(folder)
     few = replace(instance, lanes=instance.lanes[::1000])
-    TransportModel(few, options, rough=True)  # This loads the compiled loops.
+    TransportModel(few, options, warn=False)  # This loads the compiled loops.
     return len(instance.lanes), timed(TransportModel, instance, options).seconds
 
 

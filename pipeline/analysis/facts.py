@@ -72,6 +72,7 @@ class Appraisal(BaseModel):
     canvass_counties: tuple[str, ...] = ()
     canvass_markets: tuple[str, ...] = ()
     close_runners_up: tuple[str, ...] = ()
+    safe_runners_up: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

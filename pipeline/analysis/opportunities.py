@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipeline.analysis.appraisal.single_sites import ScannedSites, value_sites
 from pipeline.demand.candidates import kept_apart
+from pipeline.market.impact import Impact
 from pipeline.study.freight import Opportunities
 from pipeline.study.settings import Study
 from pipeline.study.solver import Options
@@ -45,6 +46,14 @@ def with_full_values(counties: pd.DataFrame, valued: pd.DataFrame) -> pd.DataFra
     scale = valued["lifts"] / counties["lifts"][valued.index].clip(lower=1e-300)
     counties.update(valued.join(counties.loc[valued.index, _FREIGHT].mul(scale, axis=0)))
     return _best_first(counties)
+
+
+def with_sources(counties: pd.DataFrame, impact: Impact) -> pd.DataFrame:
+    """If a plan is one county, give that its own sources of freight, as the report shows them."""
+    if len(impact.sites) == 1:
+        row = counties["terminal"] == impact.transport.terminals.names[impact.sites[0]]
+        counties.loc[row, _FREIGHT] = np.ravel([*impact.sources().values(), impact.port_lifts])
+    return counties
 
 
 def _best_first(counties: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pipeline.analysis import accuracy, alternatives, capacity, chosen, freight,
 from pipeline.analysis.answers import Analysis
 from pipeline.analysis.appraisal.solved import appraise_result, single_sites
 from pipeline.analysis.facts import Facts
-from pipeline.analysis.opportunities import with_full_values
+from pipeline.analysis.opportunities import with_full_values, with_sources
 from pipeline.demand.draws import draw_growth
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
@@ -65,7 +65,9 @@ def analyse(
     appraisal, money = appraise_result(study, problem, result, impact, error, tables)
     if counties is not None:
         valued = single_sites(study, problem, counties, money)
-        tables["opportunities"] = with_full_values(counties, valued) if len(valued) else counties
+        if len(valued):
+            counties = with_sources(with_full_values(counties, valued), impact)
+        tables["opportunities"] = counties
     facts = Facts(base_scenario, base is not None)
     if described or appraisal or len(test) >= accuracy.PUBLISHED_WEIGHT:
         told = error.median_factor, appraisal, error.is_own, error.range_factor

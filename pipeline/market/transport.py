@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Ints, Sites
+from pipeline.arrays import Flags, Floats, Ints, Sites, totals_by
 from pipeline.demand.draws import Scenarios
-from pipeline.errors import InputError, first_few
+from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.market import utility
 from pipeline.market.assignment import Assignment
 from pipeline.market.calibration import LaneConstants
@@ -55,31 +55,27 @@ class TransportModel:
     no_build: Assignment
     """The same within their limits. Every plan is measured against it."""
     intermodal_weight: float
+    stranded: Ints = np.arange(0)
+    """The committed lanes that have no route, and so stay on trucks."""
     memo: Memo
     """Where results are kept that depend on today's market, but on no candidate."""
 
     def __init__(
-        self,
-        instance: Instance,
-        options: Options,
-        start: Start | None = None,
-        *,
-        rough: bool = False,
+        self, instance: Instance, options: Options, start: Start | None = None, *, warn: bool = True
     ) -> None:
         self.instance, self.terminals, self.options = instance, instance.network.terminals, options
-        before = instance.today and TransportModel(instance.today, options, start, rough=rough)
+        before = instance.today and TransportModel(instance.today, options, start, warn=warn)
         self._before_closures, self.scenarios = before, instance.demand(options.scenarios)
         self.markets = Markets(
             instance.network, before.instance.network if before else None, options
         )
-        # A rough model is a variant of one that has already given its warnings.
-        self._warn, self._tolerance = not rough, PLAN if rough else TODAY
-        self.setting = self._priced(self.scenarios, warn=self._warn)
+        self._warn = warn
+        self.setting = self._priced(self.scenarios, warn=warn)
         self._existing = OpenNetwork(self.setting, self.markets.hubs(()))
         if before:
             self.intermodal_weight = before.intermodal_weight
             fit = self._inherited(before.unlimited.fit, before.terminals.names)
-            self._adopt(equilibrium(self._existing, fit, Aims(), self._tolerance))
+            self._adopt(equilibrium(self._existing, fit, Aims(), TODAY))
         else:
             found = self._calibrated(start)
             self._adopt(found.with_fit(self._inherited(found.fit, self.terminals.names)))
@@ -88,6 +84,13 @@ class TransportModel:
     def today(self) -> "TransportModel":
         """The same model before the instance's closures."""
         return self._before_closures or self
+
+    @property
+    def committed(self) -> Floats:
+        """The expected containers that are committed to each terminal, and can go through it."""
+        terminal, count = self.instance.network.committed, len(self.terminals.names)
+        lanes = np.setdiff1d(np.flatnonzero(terminal >= 0), self.stranded)
+        return totals_by(terminal[lanes], self.scenarios.expected[lanes], count)[:count]
 
     @property
     def start(self) -> Start:
@@ -179,9 +182,7 @@ class TransportModel:
         self._earned: dict[bytes, Floats] = {}
         if (limits := self._limits(())) is not None and (unlimited.lifts > limits).any():
             self._check_commitments(limits)
-            self.no_build = equilibrium(
-                self._existing, unlimited.fit, Aims(capacity=limits), self._tolerance
-            )
+            self.no_build = equilibrium(self._existing, unlimited.fit, Aims(capacity=limits), TODAY)
 
     def _limits(self, sites: Sites, added: Floats | None = None) -> Floats | None:
         terminals, limits, at = self.terminals, self.terminals.capacity.copy(), list(sites)
@@ -220,7 +221,7 @@ class TransportModel:
         if model.match_lifts:
             found = self._match_known_lifts(fit)
         else:
-            found = equilibrium(self._existing, fit, Aims(self._shares), self._tolerance)
+            found = equilibrium(self._existing, fit, Aims(self._shares), TODAY)
         if model.calibrate == "by-distance":
             constants.check_misses(found, warn=self._warn)
         elif constants.values is not None:
@@ -234,7 +235,7 @@ class TransportModel:
         found = equilibrium(self._existing, start, Aims(shares, known), tolerance)
         if not (shares and _missed(found.lifts, known).any()):
             return found, False
-        shares.values = None
+        shares.values, start = None, replace(start, matching=0 * start.matching)
         start = equilibrium(self._existing, start, Aims(shares), tolerance).fit
         return equilibrium(self._existing, start, Aims(lifts=known), tolerance), True
 
@@ -245,7 +246,7 @@ class TransportModel:
                 "match_lifts is set, but no existing terminal has its lifts. "
                 "Fill in the lifts column of the terminals, or remove match_lifts."
             )
-        found, overrode = self._matched(start, known, self._shares, self._tolerance)
+        found, overrode = self._matched(start, known, self._shares, TODAY)
         if (missed := _missed(found.lifts, known)).any():
             rows = compress(zip(self.terminals.names, known, found.lifts, strict=True), missed)
             listed = first_few(f"{name} ({n:,.0f}; got {got:,.0f})" for name, n, got in rows)
@@ -281,8 +282,9 @@ class TransportModel:
                 drayage, places[:, committed], network.committed[committed]
             )
             lanes.truck_cost[committed] = dearest.clip(1.0)
+            self.stranded = committed[dearest < 0]
             if warn:
-                _warn_of_stranded(network.committed[committed][dearest < 0], self.terminals.names)
+                _warn_of_stranded(self.instance, self.stranded, scenarios.expected)
         return Setting(network, model, scenarios, lanes, drayage)
 
     def _dearest_routes(self, drayage: Floats, places: Ints, terminal: Ints) -> Floats:
@@ -297,9 +299,8 @@ class TransportModel:
         return np.asarray(costs.max(axis=1, where=np.isfinite(costs), initial=-1.0))
 
     def _check_commitments(self, limits: Floats) -> None:
-        terminal, names = self.instance.network.committed, self.terminals.names
-        boxes = np.bincount(terminal + 1, self.scenarios.expected, len(names) + 1)[1:]
-        for k in np.flatnonzero(boxes[: len(names)] > limits)[:1]:
+        boxes, names = self.committed, self.terminals.names
+        for k in np.flatnonzero(boxes > limits)[:1]:
             raise InputError(
                 f"{boxes[k]:,.0f} containers a year are committed to {names[k]}, whose capacity is "
                 f"{limits[k]:,.0f}. Raise that capacity, or commit some to another terminal."
@@ -311,10 +312,13 @@ def _missed(lifts: Floats, known: Floats) -> Flags:
     return np.asarray(np.abs(lifts - known) > allowed)
 
 
-def _warn_of_stranded(terminals: Ints, names: tuple[str, ...]) -> None:
-    if len(terminals := terminals[terminals < len(names)]):
+def _warn_of_stranded(instance: Instance, lanes: Ints, boxes: Floats) -> None:
+    names, terminal = instance.network.terminals.names, instance.network.committed
+    if len(lanes := lanes[terminal[lanes] < len(names)]):  # The others' terminals have closed.
+        most = lanes[boxes[lanes].argmax()]
+        origin, destination = instance.lanes[["origin", "destination"]].iloc[most]
         logger.warning(
-            f"{len(terminals):,} of the lanes committed to "
-            f"{first_few(dict.fromkeys(names[k] for k in terminals))} have no route through it, "
-            "and stay on trucks. Check max_drayage_miles, min_rail_miles and the services."
+            f"{CAUTION}{boxes[lanes].sum():,.0f} committed containers a year have no route, and "
+            f"stay on trucks. The largest lane is from {origin} to {destination}, committed to "
+            f"{names[terminal[most]]}. Check max_drayage_miles, min_rail_miles and the services."
         )

@@ -14,8 +14,8 @@ def headline(appraisal: Appraisal) -> str:
         return order(appraisal.sites, appraisal.expanded, _size(appraisal))
     if appraisal.verdict == "get-commitments":
         return (
-            f"Get commitments first: {rounded(appraisal.commitments_needed or 0)} lifts a year, "
-            f"then {_work(appraisal.sites, appraisal.expanded)}."
+            f"Get commitments first: {rounded(appraisal.commitments_needed or 0)} more lifts a "
+            f"year, then {_work(appraisal.sites, appraisal.expanded)}."
         )
     return DO_NOT_BUILD
 
@@ -45,6 +45,11 @@ def advice(appraisal: Appraisal) -> str:
             sentences.append(break_even(appraisal))
         elif appraisal.commitments_needed is None:
             sentences += ["Commitments would not make the risk acceptable.", _subsidy(appraisal)]
+    if safe := appraisal.safe_runners_up:
+        sentences.append(
+            f"A runner-up, {safe[0]}, has an acceptable risk already: name it in solver.must_open "
+            "to appraise it."
+        )
     return " ".join(filter(None, sentences))
 
 
@@ -108,7 +113,7 @@ def _canvass(appraisal: Appraisal) -> str:
     if not appraisal.canvass_counties:
         return ""
     markets = appraisal.canvass_markets
-    lanes = f", for lanes to {in_words(markets)}" if markets else ""
+    lanes = f", for lanes to the markets of {in_words(markets)}" if markets else ""
     return f"Canvass {in_words(appraisal.canvass_counties)}{lanes}."
 
 

@@ -102,6 +102,9 @@ class TailSizer:
     def _scaled(self, sites: Sites) -> Hedge:
         """Where profit is no linear programme, scale the capacities with most expected profit."""
         plan, economics = self.evaluator.plan(sites), self.evaluator.economics
+        if economics.allows_for_error:
+            regret = self.criterion.best_profit - plan.profit
+            return Hedge(plan.capacity, self.criterion.worst_mix(regret))
         shape = np.where(plan.capacity > 0, plan.capacity, plan.lifts.mean(axis=1))[:, None]
         low, high = 0.0, 4.0
         for _ in range(ZOOMS):

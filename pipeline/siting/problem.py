@@ -48,6 +48,7 @@ class SitingProblem:
             # A large market takes a while to prepare, so impossible requests are refused first.
             self._feasible(options)
         self.transport = TransportModel(instance, options, start)
+        self.economics = self.economics.with_commitments(self.transport.committed)
         self.transport.remember_in(memo if memo and not options.is_linear else Memo())
         self._impact = Impact(self.transport, ())
         self._best_profit: Floats | None = None

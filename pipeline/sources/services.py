@@ -1,6 +1,7 @@
 """The pairs of terminals that a planner knows to have a train."""
 
 import logging
+import re
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
@@ -89,4 +90,7 @@ def terminal_named(text: str, terminals: Collection[str]) -> str:
     for name in terminals:
         if name.casefold() == typed:
             return name
-    raise CellError(f"which is not one of the study's terminals. {nearest(text, terminals)}")
+    hint = nearest(text, terminals)
+    if re.search(r" (county|parish)\b", typed):
+        hint = "To use a county, list a candidate at its lat and lon, from opportunities.csv."
+    raise CellError(f"which is not one of the study's terminals. {hint}")

@@ -219,7 +219,7 @@ def _kinds_of_code(rows: Rows, addresses: Addresses, names: list[str | None]) ->
             log.warning(
                 f"{CAUTION}{rows.table.label}: {shown['ZIP code']} is a ZIP code and no county's "
                 f"code, so all numbers under {name!r} are read as ZIP codes. To confirm that, "
-                "head the columns origin_zip and destination_zip."
+                "put them in columns origin_zip and destination_zip, which may stand beside it."
             )
         kinds.append(next(iter(shown), None))
     return [own or other for own, other in zip(kinds, reversed(kinds), strict=True)]

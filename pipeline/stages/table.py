@@ -201,7 +201,7 @@ _BEFORE_REPORT = (
         writes=("result.json",),
         reads=("scenarios/",),
         settings=("model", "solver", "finance"),
-        version=3,
+        version=4,
     ),
     Stage(
         "analyse",
@@ -215,7 +215,7 @@ _BEFORE_REPORT = (
         ),
         settings=("model", "solver", "finance", "monte_carlo", "emissions"),
         implied=True,
-        version=3,
+        version=4,
     ),
 )
 

@@ -138,7 +138,7 @@ class Finance(Section):
         _assumed(
             "Expansion of a terminal",
             "$ a yearly lift",
-            "As for a new terminal's capacity, with no fixed part.",
+            "The default of construction_per_lift, not its stated value. No fixed part.",
         ),
     ] = 434.0
     second_phase_share: Annotated[

@@ -29,16 +29,11 @@ def economics_of(
         cost_index=terminals.cost_index,
         capacity_today=np.where(new, np.nan, np.nan_to_num(terminals.capacity, posinf=0.0)),
     )
-    (lanes,) = np.nonzero(network.committed >= 0)
-    boxes = scenarios.probability @ scenarios.on(lanes)
-    committed = np.bincount(network.committed[lanes], boxes, count)[:count]
     seen = np.where(
         np.isnan(terminals.lifts) | (not options.match_lifts), 0.0, table.capacity_today
     )
     room = room_to_grow(terminals, options)
-    return Appraised.of_table(
-        table, room, terminals.own, np.fmax(committed, seen), options, scenarios
-    )
+    return Appraised.of_table(table, room, terminals.own, seen, options, scenarios)
 
 
 def charged_today(revenue: Floats, options: Options) -> Floats:
@@ -88,6 +83,13 @@ class Appraised(Economics):
         # A large size keeps the fixed part's rounding out of the cost for each lift.
         empty, large = (-unpriced.profit(idle, lifts[..., :1] + size)[:, 0] for size in (0, 1e6))
         return replace(unpriced, fixed_cost=empty, variable_cost=(large - empty) / 1e6)
+
+    def with_commitments(self, lifts: Floats) -> "Appraised":
+        return replace(self, certain=np.fmax(self.certain, lifts))
+
+    @property
+    def allows_for_error(self) -> bool:
+        return len(sizing_errors(self.options)) > 1
 
     def in_futures(self, count: int) -> "Appraised":
         return replace(self, probability=np.full(count, 1 / count), aged=np.ones(count))

@@ -71,6 +71,15 @@ class Economics:
         """What the objective gains by one more lift at any terminal."""
         return np.where(np.isinf(self.room), self.revenue, self.counted_margin)
 
+    def with_commitments(self, lifts: Floats) -> "Economics":
+        """Return the same rates, knowing that some lifts at each terminal are certain."""
+        return self
+
+    @property
+    def allows_for_error(self) -> bool:
+        """Whether a size allows for the forecast's error, which then outweighs the scenarios."""
+        return False
+
     def in_futures(self, count: int) -> "Economics":
         """Return the same rates for so many equally likely futures, in place of the scenarios."""
         return self

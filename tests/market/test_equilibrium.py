@@ -9,7 +9,7 @@ from pipeline.market.calibration import BAND_MILES, band_of
 from pipeline.market.impact import Impact
 from pipeline.market.instance import TABLES
 from pipeline.market.transport import TransportModel
-from pipeline.siting.problem import solve
+from pipeline.siting.problem import SitingProblem, solve
 from tests.market import problems
 from tests.market.country import REALISTIC, country, services, stating
 from tests.siting.checks import check_solution
@@ -217,4 +217,31 @@ def test_a_commitment_with_no_route_is_named(caplog):
     TransportModel(
         country(lanes=lambda t: t.assign(committed=np.where(t.index < 40, "C0", None))), REALISTIC
     )
-    assert "of the lanes committed to C0 have no route" in caplog.text
+    assert "committed containers a year have no route" in caplog.text
+
+
+def test_a_commitment_that_has_no_route_is_named_and_is_not_certain(caplog):
+    rows = {"origin": "T59", "destination": ["T0", "T1"], "truck_miles": [900, 100]}
+    rows |= {"committed": "C5", "low": [3000, 7000], "high": [3000, 7000]}
+    instance = country(lanes=lambda t: pd.concat([t, pd.DataFrame(rows)], ignore_index=True))
+    problem = SitingProblem(instance, REALISTIC.changed(finance={}))
+    assert problem.economics.certain[5] == 3000
+    assert "Check this: 7,000 committed containers a year" in caplog.text
+    assert "from T59 to T1, committed to C5" in caplog.text
+
+
+@pytest.mark.parametrize("every", [False, True])
+def test_a_warm_start_changes_nothing_even_where_stated_lifts_overrule_calibration(every, caplog):
+    today = TransportModel(country(20), REALISTIC)
+    lifts = dict(zip(today.terminals.names, today.no_build.lifts, strict=True))
+    stated = {
+        name: 1.3 * lifts[name] for name in lifts if name[0] == "E" and (every or name == "E0")
+    }
+    instance, options = (
+        country(20, terminals=stating(**stated)),
+        REALISTIC.changed(match_lifts=True),
+    )
+    cold = TransportModel(instance, options)
+    assert ("cannot both be met" in caplog.text) == every
+    warm = TransportModel(instance, options, cold.start)
+    assert warm.assign((2,)).lifts == pytest.approx(cold.assign((2,)).lifts, rel=1e-3)

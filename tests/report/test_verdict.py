@@ -51,8 +51,8 @@ def test_getting_commitments_says_how_many_where_and_what_would_do_instead():
     places = {"canvass_counties": ("Story", "Polk"), "canvass_markets": ("Chicago",)}
     appraisal = appraisal_of(25_000).model_copy(update=places)
     assert views(appraisal)[0].startswith(
-        f"A study Get commitments first: {rounded(appraisal.commitments_needed)} lifts a year, "
-        "then build at Ames. Canvass Story and Polk, for lanes to Chicago. "
+        f"A study Get commitments first: {rounded(appraisal.commitments_needed)} more lifts a "
+        "year, then build at Ames. Canvass Story and Polk, for lanes to the markets of Chicago. "
         f"A grant of {rounded_dollars(appraisal.subsidy_instead)} would do instead."
     )
 
@@ -93,3 +93,11 @@ def test_the_history_tells_of_a_new_verdict_on_the_same_plan():
     )
     assert second.changes_from(first) == ["verdict: get commitments to build"]
     assert unknown.changes_from(first) == []
+
+
+def test_a_runner_up_whose_risk_is_acceptable_is_named_unless_the_winners_is():
+    sure, poor = (project([[lifts]], [lifts]) for lifts in (200_000, 2_000))
+    text, _ = views(appraisal_of(25_000, runners_up={"Poor": poor, "Sure": sure}))
+    assert "A runner-up, Sure, has an acceptable risk already" in text
+    assert "A runner-up" not in views(appraisal_of(25_000, runners_up={"Poor": poor}))[0]
+    assert "A runner-up" not in views(appraisal_of(200_000, runners_up={"Sure": sure}))[0]

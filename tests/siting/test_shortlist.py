@@ -202,3 +202,10 @@ def test_no_plan_beats_a_scenarios_best_although_sizes_allow_for_error():
         assert problem.plan(one.best_capacity).profit[column] == pytest.approx(one.best_profit)
     for other in result.runners_up:
         assert other.gap == pytest.approx(other.objective - result.objective)
+
+
+def test_a_size_that_allows_for_error_does_so_under_every_criterion():
+    market = RandomMarket(0)
+    problem = SitingProblem(market.instance, Options(**market.keywords(**BEST, finance=CHEAP)))
+    expected, worst = (problem.solve(criterion=c) for c in ("expected-regret", "minimax-regret"))
+    assert worst.capacity == pytest.approx(expected.capacity)

@@ -155,3 +155,8 @@ def test_zip_codes_agree_with_the_census(reference_data):
     areas = parts.groupby("zcta5")["right"]
     assert areas.any().mean() > 0.99
     assert areas.last().mean() > 0.975
+
+
+def test_a_column_of_zip_codes_may_stand_beside_one_of_names(read):
+    rows = "origin;origin_zip;destination;containers", "Greer, SC;;Cook, IL;1", ";29401;Cook, IL;2"
+    assert read("\n".join(rows)).lanes["origin"].tolist() == ["45045", "45019"]

@@ -62,6 +62,7 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
         risk_of_loss=[(one < 0).mean() for one in (npv, *rivals)],
         chance_of_beating=[np.nan, *((one > npv).mean() for one in rivals)],
     )
+    safe = (plans["risk_of_loss"] <= finance.acceptable_risk) & (plans["npv"] > 0)
     needed = commitments_needed(finance, project, draws, finalists.size)
     pays = finalists.build and first.npv >= 0 and bool(project.capacity.any())
     tenth, ninetieth = np.quantile(lifts, [0.1, 0.9])
@@ -86,6 +87,7 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
             "commitments_needed": needed,
             "subsidy_instead": max(0.0, -np.quantile(npv, finance.acceptable_risk)),
             "close_runners_up": plans["sites"][plans["chance_of_beating"] >= TOO_CLOSE].tolist(),
+            "safe_runners_up": plans["sites"][1:][safe[1:]].tolist(),
         }
     )
     return appraisal, {

@@ -83,12 +83,12 @@ def _measured(impact: Impact, variants: Sequence[_Variant], worth: Floats) -> Fl
 
     def vary(variant: _Variant) -> Floats:
         if variant.name in TASTES.values():
-            return measure(TransportModel(instance, variant.options, usual.start, rough=True))
+            return measure(TransportModel(instance, variant.options, usual.start, warn=False))
         return measure(usual.changed(variant.options))
 
     instance, options = _sampled(impact), impact.transport.options.changed(scenarios=None)
     try:
-        usual = TransportModel(instance, options, impact.transport.start, rough=True)
+        usual = TransportModel(instance, options, impact.transport.start, warn=False)
         return np.array([measure(usual), *in_order(vary, variants)])
     except InputError:  # Today's shares or lifts cannot be met in some case.
         return np.zeros((0, 0))
