@@ -57,6 +57,7 @@ class TransportModel:
     intermodal_weight: float
     stranded: Ints = np.arange(0)
     """The committed lanes that have no route, and so stay on trucks."""
+    _values: Floats | None = None
     memo: Memo
     """Where results are kept that depend on today's market, but on no candidate."""
 
@@ -95,9 +96,8 @@ class TransportModel:
     @property
     def start(self) -> Start:
         """What another model of the same market can begin from."""
-        today = self.today
-        fit, values = today.unlimited.fit, today._shares.values if today._shares else None
-        return Start(values, fit.matching[today.terminals.candidates :], fit.frequency)
+        today, fit = self.today, self.today.unlimited.fit
+        return Start(today._values, fit.matching[today.terminals.candidates :], fit.frequency)
 
     def remember_in(self, memo: Memo) -> None:
         """Keep results from one run to the next."""
@@ -195,7 +195,8 @@ class TransportModel:
         model, count = self.options, len(self.terminals.names)
         constants = LaneConstants(self.instance.network, self.scenarios.expected)
         self.intermodal_weight = float(model.intermodal_weight or 1.0)
-        self._shares = constants if model.calibrate is not None else None
+        shares = constants if model.calibrate is not None else None
+        self._shares = shares if model.match_lifts else None  # It is large, so kept only to refit.
 
         def uniform() -> Fit:
             constant = constants.on_lanes(constants.uniform(math.log(self.intermodal_weight)))
@@ -221,7 +222,8 @@ class TransportModel:
         if model.match_lifts:
             found = self._match_known_lifts(fit)
         else:
-            found = equilibrium(self._existing, fit, Aims(self._shares), TODAY)
+            found = equilibrium(self._existing, fit, Aims(shares), TODAY)
+        self._values = constants.values
         if model.calibrate == "by-distance":
             constants.check_misses(found, warn=self._warn)
         elif constants.values is not None:

@@ -18,7 +18,7 @@ class Outlines(NamedTuple):
     @classmethod
     def of(cls, shapes: Any) -> "Outlines":
         """Trace polygons, or else lines."""
-        parts = np.atleast_1d(shapes)
+        parts = np.atleast_1d(shapes).copy()  # Older versions of Shapely refuse a read-only array.
         owner = np.arange(len(parts))
         # Taking shapes apart copies each, and a network is tens of thousands of plain lines.
         if (shapely.get_type_id(parts) != shapely.GeometryType.LINESTRING).any():
