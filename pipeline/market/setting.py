@@ -99,9 +99,8 @@ class OpenNetwork:
         (origin, destination, _), (leaves, arrives) = self.setting.lanes, near
 
         def among(at: slice) -> Ints:
-            return (
-                np.flatnonzero(leaves.take(origin[at]) | arrives.take(destination[at])) + at.start
-            )
+            reached = leaves.take(origin[at]) | arrives.take(destination[at])
+            return np.flatnonzero(reached) + int(at.start)
 
         lanes: Ints = np.concatenate([*in_parts(among, len(origin))])
         return lanes

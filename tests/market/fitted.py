@@ -20,7 +20,7 @@ class FitChecks:
         self.weight = transport.intermodal_weight
         self.size = dict(zip(transport.terminals.names, np.exp(fit.matching), strict=True))
         if self.options.calibrate == "by-distance":
-            self.spread_constants(list(transport.today._shares.values))
+            self.spread_constants(list(transport.start.values))
 
     def spread_constants(self, values):
         """Give each lane its constant, and list the lanes and the share that each value is for."""
