@@ -19,6 +19,7 @@ from pipeline.analysis.facts import Appraisal, Verdict
 from pipeline.errors import CAUTION, in_words
 from pipeline.study.finance import FITTED_CAPACITY, Finance
 from pipeline.study.settings import Study
+from pipeline.value.cash_flow import ratio
 from pipeline.value.risk import sizing_errors
 
 log = logging.getLogger(__name__)
@@ -66,6 +67,10 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
     needed = commitments_needed(finance, project, draws, finalists.size)
     pays = finalists.build and first.npv >= 0 and bool(project.capacity.any())
     tenth, ninetieth = np.quantile(lifts, [0.1, 0.9])
+    # Lifts that only move from the company's other terminals are no freight to canvass for.
+    new_part = 1 + min(
+        float(ratio(first.own_lifts @ project.probability, project.expected_lifts)), 0
+    )
     options = timing(finance, project, sizing_errors(study.model))
     appraisal = Appraisal.model_validate(
         {
@@ -78,7 +83,7 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
             "illustrative": finalists.illustrative,
             "best_timing": options["description"][options["best"]].item(),
             "limits": _limits(study, first),
-            "verdict": verdict(pays, needed, ninetieth),
+            "verdict": verdict(pays, needed, ninetieth * new_part),
             "risk_of_loss": (npv < 0).mean(),
             "acceptable_risk": finance.acceptable_risk,
             **{f"npv_p{at}": np.quantile(npv, at / 100) for at in (10, 50, 90)},

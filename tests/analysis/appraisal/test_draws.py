@@ -1,16 +1,22 @@
 """The errors drawn together, and the verdict that follows from them."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.draws import Draws
+from pipeline.analysis.appraisal.solved import appraise_result
+from pipeline.siting.problem import SitingProblem
 from pipeline.study.finance import Finance
+from pipeline.study.settings import Study
 from pipeline.value.cash_flow import Errors, cash_flow, present_value
 from tests.appraisals import appraised, project, two_sites
+from tests.market.country import REALISTIC, country
 from tests.market.worlds import Starter
 
 
@@ -104,3 +110,27 @@ def test_a_copy_of_a_terminal_does_the_public_no_good(tmp_path):
     assert appraisal.verdict == "do-not-build"
     assert appraisal.benefit_cost_ratio < 0.05
     assert abs(appraisal.shipper_saving) + abs(appraisal.consumer_surplus) < 0.1 * appraisal.lifts
+
+
+def test_freight_that_the_company_already_has_is_no_reason_to_seek_commitments():
+    instance = country(20, terminals=_with_a_copy_of_e0)
+    twins = {"drayage": ["terminal"], "linehaul": ["from_terminal", "to_terminal"]}
+    tables = {name: getattr(instance, name) for name in twins}
+    for name, columns in twins.items():
+        for column in columns:
+            rest = tables[name][tables[name][column] != "C0"]
+            tables[name] = pd.concat([rest, rest[rest[column] == "E0"].assign(**{column: "C0"})])
+    options = REALISTIC.changed(finance={}, objective="network", sizing="best", must_open=["C0"])
+    problem = SitingProblem(replace(instance, **tables), options)
+    study, result = Study.model_validate({"finance": {}}), problem.solve()
+    freight = {"catchments": pd.DataFrame({"place": ["a"], "name": ["A"], "lifts": [1.0]})}
+    impact, error = problem.impact(problem.plan(result.added)), ForecastError(1.8, is_own=False)
+    appraisal, _ = appraise_result(study, problem, result, impact, error, freight)
+    assert appraisal.commitments_needed < appraisal.lifts_p90
+    assert appraisal.verdict == "do-not-build"
+
+
+def _with_a_copy_of_e0(terminals):
+    table = terminals.set_index("terminal").assign(fixed_cost=np.nan, revenue=np.nan)
+    table.loc["C0", ["lon", "lat"]] = table.loc["E0", ["lon", "lat"]]
+    return table.assign(variable_cost=np.nan).reset_index()
