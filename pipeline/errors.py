@@ -17,6 +17,10 @@ class DownloadError(OSError):
     """A remote source could not be fetched, and no cached copy can stand in. Worth a retry."""
 
 
+class GoneError(DownloadError):
+    """The server has nothing at an address, which waiting will not change."""
+
+
 class UndeclaredError(RuntimeError):
     """A stage used something that its entry in the table of stages does not declare."""
 

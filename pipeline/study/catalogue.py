@@ -32,6 +32,10 @@ class Source:
 _FAF5 = "https://faf.ornl.gov/faf5/Data/Download_Files"
 _FAF6 = "https://faf.ornl.gov/faf6/data"
 _BTS = "https://services.arcgis.com/xOi1kZaI0eWDREZv/arcgis/rest/services"
+_FAF_PAGE = "https://www.bts.gov/faf"
+_LAYERS_PAGE = "https://geodata.bts.gov"
+# The zones that go with each release's flows by zone.
+ZONES_OF_RELEASE = {"faf5": "faf5", "faf5-hilo": "faf5", "faf6": "faf6"}
 _FILES = {
     "faf5": f"{_FAF5}/FAF5.7.1.zip",
     "faf5-state": f"{_FAF5}/FAF5.7.1_State.zip",
@@ -86,10 +90,19 @@ def by_hand_from(source: Source) -> str:
         return "the file at that address"
     if source.name in _LAYERS:
         title = _LAYERS[source.name].removeprefix("NTAD_").replace("_", " ")
-        return (
-            f"the layer {title!r} from https://geodata.bts.gov, as GeoJSON or a zipped shapefile,"
-        )
+        return f"the layer {title!r} from {_LAYERS_PAGE}, as GeoJSON or a zipped shapefile,"
     return "an export of that layer from its publisher, as GeoJSON or a zipped shapefile,"
+
+
+def new_address_for(source: Source) -> str:
+    """Say where to look for a source that has moved, and how a study gives its new address."""
+    if source.name not in SOURCES:
+        return "It may have moved: look for it on its publisher's site, and correct the address."
+    page = _LAYERS_PAGE if source.name in _LAYERS else _FAF_PAGE
+    return (
+        f"It may have moved, or a new release may have replaced it: find its address at {page} "
+        f"and set downloads.{source.name}.url to that."
+    )
 
 
 def setting_for(source: Source) -> str:
@@ -103,6 +116,8 @@ def setting_for(source: Source) -> str:
         "terminals": "terminals.path to its path, in place of terminals.source",
     }
     flows = "demand.path to its path, in place of demand.source"
+    if zones := ZONES_OF_RELEASE.get(source.name):
+        flows += f', with counties.zones = "{zones}" unless the study names its own zones'
     return f"set {settings.get(source.name.rpartition('-')[2], flows)}"
 
 

@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr
 
 from pipeline.errors import InputError, nearest
 from pipeline.study import freight
-from pipeline.study.catalogue import SOURCES, Source, find_source
+from pipeline.study.catalogue import SOURCES, ZONES_OF_RELEASE, Source, find_source
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.fields import Amount, Count, Section, Several, Text
 from pipeline.study.finance import Finance
@@ -36,7 +36,6 @@ FILE_KEYS: dict[str, dict[str, str]] = {
     "terminals.source": {"bts": "bts-terminals"},
 }
 _NOT_FILES = ("bundled", "osm")
-_ZONES_OF_RELEASE = {"faf5": "faf5", "faf5-hilo": "faf5", "faf6": "faf6"}
 
 
 class Input(NamedTuple):
@@ -171,7 +170,7 @@ class Study(Section):
         """Return the files that a setting names, with where each comes from."""
         value = attrgetter(key)(self)
         if key == "counties.zones" and value is None:
-            value = _ZONES_OF_RELEASE.get(self.demand.source or "")
+            value = ZONES_OF_RELEASE.get(self.demand.source or "")
         elif key == "counties.weights":
             value = [rule.path for rule in value]
         words = [value] if isinstance(value, str) else value or []

@@ -8,9 +8,9 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 
-import inflate64
 import openpyxl
 import pandas as pd
+import pytest
 from hypothesis import strategies as st
 
 
@@ -88,7 +88,7 @@ def save(path, header, rows, style):
 
 def deflate64_zip(name, data):
     """Return a zip as Windows makes it of a large file. zipfile can only be led to store one."""
-    deflater, held = inflate64.Deflater(), io.BytesIO()
+    deflater, held = pytest.importorskip("inflate64").Deflater(), io.BytesIO()
     with zipfile.ZipFile(held, "w") as archive:
         archive.writestr(name, deflater.deflate(data) + deflater.flush())
         entry = archive.getinfo(name)

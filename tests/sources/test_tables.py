@@ -1,4 +1,5 @@
 import gzip
+import sys
 import zipfile
 
 import openpyxl
@@ -211,3 +212,10 @@ def test_an_endless_line_is_refused(write, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 100)
     with pytest.raises(InputError, match="a line of over"):
         read(write(gzip.compress(TOP.encode() + b"x" * 1000)))
+
+
+def test_deflate64_without_its_package_says_what_to_do(write, monkeypatch):
+    path = write(deflate64_zip("table.csv", b"id,value\na,1\n"), "table.zip")
+    monkeypatch.setitem(sys.modules, "inflate64", None)
+    with pytest.raises(InputError, match=r"optional package inflate64.*Unzip it"):
+        open_table(path, COLUMNS)

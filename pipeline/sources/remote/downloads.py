@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from pipeline.errors import DownloadError, InputError
-from pipeline.study.catalogue import Source, by_hand_from, setting_for
+from pipeline.errors import DownloadError, GoneError, InputError
+from pipeline.study.catalogue import Source, by_hand_from, new_address_for, setting_for
 
 log = logging.getLogger(__name__)
 
@@ -61,9 +61,12 @@ def fetch(source: Source, *, refresh: bool) -> Fetched:
                 f"{source.name} could not be refreshed ({reason}). The cached copy is used."
             )
             return Fetched(source.path, "offline")
+        gone = isinstance(error, GoneError)
+        advice = new_address_for(source) if gone else "Try again later."
+        wanted = "the file" if gone and source.kind == "file" else by_hand_from(source)
         raise DownloadError(
-            f"{source.name} could not be downloaded from {source.url}: {reason}. Try again later. "
-            f"Or get {by_hand_from(source)} with a browser, and save it as {_by_hand(source)} "
+            f"{source.name} could not be downloaded from {source.url}: {reason}. {advice} "
+            f"Or get {wanted} with a browser, and save it as {_by_hand(source)} "
             f"or keep it anywhere and {setting_for(source)}."
         ) from error
 

@@ -7,6 +7,7 @@ import re
 import ssl
 import urllib.request
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -19,7 +20,7 @@ import httpx
 import truststore
 
 from pipeline import files
-from pipeline.errors import DownloadError, InputError
+from pipeline.errors import DownloadError, GoneError, InputError
 from pipeline.progress import advance
 from pipeline.sources.tabular import archives
 from pipeline.study.catalogue import Source
@@ -31,11 +32,13 @@ T = TypeVar("T")
 USER_AGENT = "intermodal-siting"
 PAUSES_SECONDS = (1, 2, 4)
 LONGEST_PAUSE_SECONDS = 120
+MOST_RESUMPTIONS = 100  # A try that gains bytes is not counted as a failure, up to this many.
 TIMEOUT = httpx.Timeout(120, connect=15)
 
 _CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 _WEB_PAGE = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*(<[?!].*?>\s*)*<(!doctype html|html|head|body|h1)")
 _WORTH_A_RETRY = {408, 429, 500, 502, 503, 504}
+_GONE = {404, 410}
 
 
 class PassingError(DownloadError):
@@ -106,6 +109,8 @@ def check_status(response: httpx.Response) -> None:
     reason = f"the server answered {response.status_code} {response.reason_phrase}".strip()
     if response.status_code in _WORTH_A_RETRY:
         raise PassingError(reason, _retry_after(response.headers.get("retry-after", "")))
+    if response.status_code in _GONE:
+        raise GoneError(reason)
     if response.status_code != 200:
         raise DownloadError(reason)
 
@@ -116,29 +121,120 @@ def check_size(size: int) -> None:
 
 
 def download_file(source: Source, target: Path, held: Mapping[str, str]) -> dict[str, str] | None:
-    """Write a file to `target` and return its version, or None if `held` is still current."""
-    conditions = {ask: held[name] for name, ask in _CONDITIONS.items() if name in held}
+    """Write a file to `target` and return its version, or None if `held` is still current.
 
-    def attempt() -> dict[str, str] | None:
-        with http.stream("GET", source.url, headers=conditions) as response:
+    What has arrived outlasts a broken connection and the run itself, so that only the rest is
+    asked for.
+    """
+    conditions = {ask: held[name] for name, ask in _CONDITIONS.items() if name in held}
+    begun, resumptions = _Begun(source), iter(range(MOST_RESUMPTIONS))
+
+    def receive() -> dict[str, str] | None:
+        with http.stream("GET", source.url, headers=conditions | begun.request()) as response:
             if response.status_code == 304 and conditions:
+                begun.discard()
                 return None
-            check_status(response)
-            total = int(response.headers.get("content-length", 0))
-            check_size(total)
-            with target.open("wb") as file:
-                for block in response.iter_bytes(2**20):
-                    file.write(block)
-                    check_size(file.tell())
-                    done = response.num_bytes_downloaded
-                    advance(f"Downloading {source.name}", done, total or None)
+            begun.receive(response)
+        version = begun.finish(target)
         if fault := fault_in(target, source):
             raise PassingError(fault)
-        tags = {name: response.headers.get(name, "") for name in _CONDITIONS}
-        return {name: tag for name, tag in tags.items() if tag and tag.isascii()}
+        return version
+
+    def attempt() -> dict[str, str] | None:
+        while True:
+            before = begun.size()
+            try:
+                return receive()
+            except httpx.TransportError:
+                if begun.size() <= before or next(resumptions, None) is None:
+                    raise
+                log.info(f"The download broke off after {begun.size():,} bytes. Resuming.")
+                sleep(PAUSES_SECONDS[0])
 
     with client(source.url) as http:
-        return retried(attempt)
+        try:
+            return retried(attempt)
+        finally:
+            if not begun.size():
+                begun.discard()
+
+
+class _Begun:
+    """The first bytes of a download, kept on disk beside the version that they belong to."""
+
+    def __init__(self, source: Source) -> None:
+        self._name = source.name
+        self._bytes = source.path.with_name(f"{source.filename}.begun")
+        self._stamp = source.path.with_name(f"{source.filename}.begun.json")
+        self._version: dict[str, str] = {}
+        with suppress(OSError, ValueError, TypeError):
+            self._version = dict(json.loads(self._stamp.read_bytes()))
+
+    def size(self) -> int:
+        """Return how many bytes can be resumed from: none, unless their version is known."""
+        return self._bytes.stat().st_size if self._validator() and self._bytes.exists() else 0
+
+    def request(self) -> dict[str, str]:
+        """Return headers that ask for the rest, or for the whole file if it has changed."""
+        if not (size := self.size()):
+            return {}
+        rest = {"Range": f"bytes={size}-", "If-Range": self._validator()}
+        return rest | {"Accept-Encoding": "identity"}
+
+    def receive(self, response: httpx.Response) -> None:
+        """Add a reply's bytes to those that are held, or start again if it is the whole file."""
+        version = {name: response.headers.get(name, "") for name in _CONDITIONS}
+        version = {name: tag for name, tag in version.items() if tag and tag.isascii()}
+        start = self.size()
+        if start and response.status_code in (206, 416):
+            total = self._whole_size(response, version)
+        else:
+            check_status(response)
+            start, total = 0, int(response.headers.get("content-length", 0))
+            self.discard()
+            # A range counts bytes as they are sent, and these are stored decoded.
+            if "content-encoding" in response.headers:
+                version["encoded"] = "yes"
+            self._version = version
+            self._stamp.write_text(json.dumps(version), encoding="utf-8")
+        check_size(total)
+        with self._bytes.open("ab") as file:
+            for block in response.iter_bytes():
+                file.write(block)
+                check_size(file.tell())
+                done = start + response.num_bytes_downloaded
+                advance(f"Downloading {self._name}", done, total or None)
+        if start and self.size() < total:
+            raise httpx.ReadError("the server sent only a part of the rest")
+
+    def finish(self, target: Path) -> dict[str, str]:
+        """Move the whole file to `target`, and return its version."""
+        version = {name: tag for name, tag in self._version.items() if name in _CONDITIONS}
+        self._bytes.replace(target)
+        self.discard()
+        return version
+
+    def discard(self) -> None:
+        self._version = {}
+        self._stamp.unlink(missing_ok=True)
+        self._bytes.unlink(missing_ok=True)
+
+    def _whole_size(self, response: httpx.Response, version: Mapping[str, str]) -> int:
+        """Return the file's size, once a partial reply is known to continue these very bytes."""
+        stated = response.headers.get("content-range", "")
+        follows = re.fullmatch(rf"bytes {self.size()}-\d+/(\d+)", stated)
+        same = all(self._version.get(name, tag) == tag for name, tag in version.items())
+        if not (follows and same) or "content-encoding" in response.headers:
+            self.discard()
+            raise PassingError("the server did not send the rest of the same file")
+        return int(follows[1])
+
+    def _validator(self) -> str:
+        """Return what If-Range may hold: an ETag that is not weak, or else the file's date."""
+        if "encoded" in self._version:
+            return ""
+        etag = self._version.get("etag", "W/")
+        return self._version.get("last-modified", "") if etag.startswith("W/") else etag
 
 
 def _retry_after(value: str) -> float:

@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-import inflate64
-
 from pipeline import files
 from pipeline.errors import InputError
 from pipeline.progress import advance
@@ -91,6 +89,10 @@ class _Deflate64(io.RawIOBase):
     """A member in the form that Windows gives large files, which zipfile cannot unpack."""
 
     def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
+        try:
+            import inflate64
+        except ImportError:
+            raise NotImplementedError("Deflate64 needs the optional package inflate64") from None
         packed = copy.copy(entry)
         packed.compress_type, packed.file_size = zipfile.ZIP_STORED, entry.compress_size
         del packed.CRC  # It is the checksum of the unpacked bytes, and is tested below.
