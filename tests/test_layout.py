@@ -20,7 +20,7 @@ market
 demand network
 sources
 study
-arrays earth errors files lazy ledger locations memo progress text threads
+arrays earth errors files identity lazy ledger locations memo progress text threads
 """.strip().splitlines()
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 

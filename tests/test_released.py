@@ -14,6 +14,8 @@ import pandas as pd
 import pytest
 
 import pipeline
+from pipeline.stages.runs import Run
+from pipeline.study.loading import load_study
 
 RELEASED = Path(__file__).parent / "released"
 every_release = pytest.mark.parametrize(
@@ -55,6 +57,13 @@ def test_the_results_open_as_they_are(released):
     assert results.lanes["tons"].sum() == pytest.approx(results.ledger["tons"].iloc[-1])
     assert len(results.table("catchments"))
     assert len(results.layer("places"))
+
+
+@every_release
+def test_no_stage_of_an_earlier_release_passes_for_fresh(released):
+    found = Run(load_study(released[0]), released[1]).store.status().values()
+    reasons = {status.reason.split(";")[0] for status in found if status.state != "missing"}
+    assert reasons == {"another release computed it"}
 
 
 def test_the_instance_gives_the_same_answer(released):

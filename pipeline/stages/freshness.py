@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic_core import to_jsonable_python
 
 from pipeline.files import companions
+from pipeline.identity import code_identity
 from pipeline.locations import reference
 from pipeline.stages.table import Stage, stages_of
 from pipeline.store.notes import NOTES
@@ -84,7 +85,7 @@ class Store:
                 part = path.suffix if path.stem == found.path.stem else path.name
                 files[found.written + f" ({part})" * (path != found.path)] = path
         checksums = {label: self.checksums.of(path) for label, path in files.items()}
-        return Recipe(stage.version, _settings(self.study, stage), checksums)
+        return Recipe(_settings(self.study, stage), checksums, code_identity())
 
     def catches_up(self, name: str) -> bool:
         """Tell whether a stage is out of date through no change that the user made to it."""

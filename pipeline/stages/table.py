@@ -19,7 +19,6 @@ class Stage:
     `reads` are earlier stages' files, or as `solve/` all of one's tables. `settings` are study
     sections or dotted keys, and one that names files brings their bytes, unless `files` lists those
     that are opened. `bundled` are files in data/reference. A stage is given nothing else.
-    Raise `version` when new code changes what the stage reads or writes.
     """
 
     name: str
@@ -31,7 +30,6 @@ class Stage:
     bundled: Names = ()
     files: Names | None = None
     implied: bool = False  # It is brought up to date for a later stage that is run alone.
-    version: int = 1
 
     @property
     def needs(self) -> Names:
@@ -82,7 +80,6 @@ _BEFORE_REPORT = (
             *_keys("demand", "path source year forecast interpolate unit metadata columns"),
             *("other_forecasts", "dated", "has_ports"),
         ),
-        version=3,
     ),
     Stage(
         "select",
@@ -95,7 +92,6 @@ _BEFORE_REPORT = (
             *_keys("eligibility", "trade_types modes exclude_commodities"),
             *("dated", "has_ports"),
         ),
-        version=2,
     ),
     Stage(
         "disaggregate",
@@ -108,7 +104,6 @@ _BEFORE_REPORT = (
             *_PORTS + _keys("ports", "payload_lb teu_per_box decay_miles"),
         ),
         bundled=_tables("counties"),
-        version=4,
     ),
     Stage(
         "places",
@@ -120,7 +115,6 @@ _BEFORE_REPORT = (
             *_keys("counties", "population population_column zones zone_column"),
         ),
         bundled=_tables("counties"),
-        version=4,
     ),
     Stage(
         "terminals",
@@ -133,7 +127,6 @@ _BEFORE_REPORT = (
             *(*_COSTS, "scores_counties", "dated"),
         ),
         bundled=("terminal_corrections.csv",),
-        version=3,
     ),
     Stage(
         "distances",
@@ -143,7 +136,6 @@ _BEFORE_REPORT = (
         reads=_in("places", "points") + _in("terminals", "points"),
         settings=("network",),
         bundled=_tables("roads rail"),
-        version=2,
     ),
     Stage(
         "filter",
@@ -162,7 +154,6 @@ _BEFORE_REPORT = (
             *("containers", "shippers"),
             *_PORTS + _keys("ports", "payload_lb empty_return rail_share"),
         ),
-        version=2,
     ),
     Stage(
         "opportunities",
@@ -179,7 +170,6 @@ _BEFORE_REPORT = (
             "solver.scenarios",
             "lift_surcharge",
         ),
-        version=5,
     ),
     Stage(
         "scenarios",
@@ -193,7 +183,6 @@ _BEFORE_REPORT = (
             *(*_INSTANCE_SETTINGS, "opportunities", "terminals.min_spacing_miles"),
             *_keys("region", "freight outside"),
         ),
-        version=5,
     ),
     Stage(
         "solve",
@@ -201,7 +190,6 @@ _BEFORE_REPORT = (
         writes=("result.json",),
         reads=("scenarios/",),
         settings=("model", "solver", "finance"),
-        version=4,
     ),
     Stage(
         "analyse",
@@ -215,7 +203,6 @@ _BEFORE_REPORT = (
         ),
         settings=("model", "solver", "finance", "monte_carlo", "emissions"),
         implied=True,
-        version=4,
     ),
 )
 
@@ -237,7 +224,6 @@ _REPORT = Stage(
     settings=tuple(key for key in Study.model_fields if key not in _NOT_REPORTED),
     bundled=_tables("counties"),
     files=("terminals.path",),  # It only quotes the others' names.
-    version=4,
 )
 
 STAGES = {stage.name: stage for stage in (*_BEFORE_REPORT, _REPORT)}

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
+from pipeline.identity import code_identity
 from pipeline.siting.result import FORMAT_VERSION, Result, plan_name
 from pipeline.store.atomic import write_json, write_text
 from pipeline.store.records import StageRecord, refuse_newer
@@ -111,6 +112,7 @@ def write_provenance(
         "study": str(study.path),
         "settings": study.model_dump(mode="json"),
         "seed": study.solver.seed,
+        "code": code_identity(),
         "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
         "stages": {name: {"ran": name in ran, **asdict(one)} for name, one in records.items()},
     }

@@ -17,25 +17,29 @@ from pipeline.siting.result import FORMAT_VERSION
 from pipeline.store.atomic import write_json
 
 STATE = ".state"
-UPGRADED = "this release computes the stage differently"
+UPGRADED = "another release computed it"
 # A file this young could change again within one tick of a coarse file-system clock.
 _SETTLED_NS = 2_000_000_000
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that decides a stage's outputs. `inputs` maps each file's label to its checksum."""
+    """All that decides a stage's outputs.
 
-    version: int
+    `inputs` maps each file's label to its checksum. `code` is the code's identity, which the
+    records of releases up to 0.2.0 lack.
+    """
+
     settings: dict[str, Any]
     inputs: dict[str, str | None]
+    code: str | None = None
 
     def changes_from(self, old: "Recipe", defaults: Mapping[str, Any]) -> Iterator[str]:
         """Say, a phrase at a time, how this differs from the recipe that was used.
 
         A setting that is newer than that recipe was then at its default.
         """
-        if self.version != old.version:
+        if self.code != old.code:
             yield UPGRADED
         for key in self.settings | old.settings:
             was = old.settings.get(key, defaults.get(key))

@@ -3,12 +3,12 @@ import hashlib
 import json
 import os
 import shutil
-from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from pipeline import InputError
+from pipeline.identity import code_identity
 from pipeline.stages.runs import Run
 from pipeline.stages.table import STAGES
 from pipeline.store import records
@@ -98,9 +98,11 @@ def test_status_names_the_setting(solved):
     assert status(solved, "solver.q=2")["solve"] == ("stale", "solver.q changed from 1 to 2")
 
 
-def test_a_new_version_of_a_stage_reruns_it(solved, monkeypatch):
-    monkeypatch.setitem(STAGES, "filter", replace(STAGES["filter"], version=99))
-    assert rerun(solved) == ["filter"]
+def test_other_code_reruns_every_stage_even_for_one_that_is_run_alone(solved, monkeypatch):
+    monkeypatch.setattr("pipeline.stages.freshness.code_identity", lambda: "edited")
+    assert status(solved)["filter"] == ("stale", "another release computed it")
+    assert set(rerun(solved, only="solve")) == {*TONNAGE, "places", "terminals", "distances"}
+    assert rerun(solved) == []
 
 
 def test_lost_and_damaged_files_are_made_again_the_same(solved):
@@ -173,6 +175,7 @@ def test_a_run_records_where_its_result_came_from(solved):
     assert ingest["recipe"]["inputs"] == {"flows.csv": hashlib.sha256(FLOWS.encode()).hexdigest()}
     assert ingest["seconds"] > 0
     assert (record["seed"], record["settings"]["demand"]["year"]) == (0, 2040)
+    assert record["code"] == ingest["recipe"]["code"] == code_identity()
     assert record["versions"]["numpy"][0].isdigit()
 
 
