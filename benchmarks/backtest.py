@@ -13,7 +13,8 @@ from benchmarks.measure import print_table
 from benchmarks.real_study import prepared, record, study_in, yards_at
 from pipeline.analysis.accuracy import miss_factor, range_of
 from pipeline.analysis.freight import distance_bands
-from pipeline.earth import great_circle_miles
+from pipeline.earth import great_circle_miles, straight_miles
+from pipeline.locations import reference
 from pipeline.market.impact import Impact
 from pipeline.market.instance import Instance
 from pipeline.market.transport import TransportModel
@@ -24,16 +25,17 @@ TOTALS = {
     "Nation": 13_700_000,  # Association of American Railroads, for 2015
 }
 CHICAGO, CHICAGO_MILES = np.array([-87.7, 41.8]), 80.0
+RULE_MILES = 25.0
 GREER, CHARLESTON = "Inland Port Greer, SC", "Charleston, SC - 7-Mile"
 PRICHARD, MILLERSBURG = "Prichard, WV (Heartland Intermodal Gateway)", "Millersburg, OR"
 
 TRIALS = {
     ("alpha",): (0.0015, 0.003),
-    ("nest",): (0.35, 0.7),
+    ("nest",): (0.5, 0.8),
     ("cost", "drayage_rate"): (3.5, 5.5),
     ("gateway_share",): (0.5, 1.0),
     ("trains", "elasticity"): (0.65, 0.85),
-    ("trains", "half_volume"): (25_000, 100_000),
+    ("trains", "half_volume"): (150_000, 600_000),
     ("trains", "market_miles"): (35, 65),
 }
 """The shared parameters, each with a value to either side of the example's."""
@@ -69,10 +71,23 @@ def errors(lifts: "pd.Series[float]") -> "pd.Series[float]":
     return pd.Series(miss_factor(lifts[real.index].to_numpy(), real.to_numpy()), real.index)
 
 
-def root_mean_square(lifts: "pd.Series[float]") -> float:
-    """Return the error at the working terminals, as a factor."""
-    working = errors(lifts)[record()["basis"] != "failed"]
-    return float(np.exp(np.sqrt((np.log(working) ** 2).mean())))
+def root_mean_square(lifts: "pd.Series[float]", tuned: bool | None = None) -> float:
+    """Return the error as a factor: at all working terminals, or at those `tuned` on or not."""
+    known = record()
+    counted = (known["basis"] != "failed") & (tuned is None or known["tuned"] == tuned)
+    return float(np.exp(np.sqrt((np.log(errors(lifts)[counted]) ** 2).mean())))
+
+
+def one_line_rule() -> "pd.Series[float]":
+    """Forecast from the people nearby alone: log lifts = a + b log(sum of people x e^(-miles/25)).
+
+    a and b are fitted to the working terminals that the model was tuned on.
+    """
+    known, counties = record(), pd.read_parquet(reference("counties.parquet"))
+    near = np.exp(-straight_miles(known, counties) / RULE_MILES) @ counties["population"].to_numpy()
+    fitted = (known["tuned"] & (known["basis"] != "failed")).to_numpy()
+    line = np.polyfit(np.log(near[fitted]), np.log(known["lifts"][fitted]), 1)
+    return pd.Series(np.exp(np.polyval(line, np.log(near))), known.index)
 
 
 def covered(lifts: "pd.Series[float]") -> "pd.Series[bool]":
@@ -85,8 +100,11 @@ def summary(lifts: "pd.Series[float]") -> dict[str, str]:
     known, factors = record(), errors(lifts)
     working = known.index[known["basis"] != "failed"]
     ranks = lifts[working].corr(known["lifts"][working], method="spearman")
+    tuned = int(known["tuned"][working].sum())
     return {
         f"Root-mean-square error, {len(working)} working": f"{root_mean_square(lifts):.2f}",
+        f"The {tuned} tuned on": f"{root_mean_square(lifts, tuned=True):.2f}",
+        f"The {len(working) - tuned} others": f"{root_mean_square(lifts, tuned=False):.2f}",
         f"Median error, {len(working)} working": f"{factors[working].median():.2f}",
         "Rank correlation": f"{ranks:.2f}",
         f"80% range, all {len(known)}": f"{range_of(factors.to_numpy()):.2f}",
@@ -140,6 +158,7 @@ def main() -> None:
         current = forecast(*instance_for(Path(scratch), "current", states=flags.states))
         instance, options = instance_for(Path(scratch), "2018", states=flags.states)
     models = {"2018 layer": forecast(instance, options), "Current layer": current}
+    models["One-line rule"] = one_line_rule()
     if not flags.quick:
         plain = replace(instance, terminals=instance.terminals.drop(columns="port"))
         models["Paper, calibrated"] = forecast(
@@ -150,6 +169,7 @@ def main() -> None:
     table = table.loc[[*real.sort_values(ascending=False).index, *TOTALS]].map(_rounded)
     scores = pd.DataFrame({"Real": ""} | {name: summary(lifts) for name, lifts in models.items()})
     table["In range"] = covered(models["2018 layer"]).map({True: "yes", False: "no"})
+    table["Tuned on"] = record()["tuned"].map({True: "yes", False: "no"})
     table = pd.concat([scores, table]).fillna("")
     print_table("Lifts a year", ["", *table], table.itertuples())
 
@@ -170,7 +190,7 @@ def main() -> None:
             ]
             for name, lifts in tried.items()
         ]
-        header = ["", "Root-mean-square", "Median", "Rank correlation", *watched]
+        header = ["", "All working", "Tuned on", "Others", *watched]
         print_table("Each shared parameter moved", header, rows)
         print_table("Inland Port Greer", ["Service", "Lifts a year"], shuttle(instance, options))
 

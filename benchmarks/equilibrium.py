@@ -27,7 +27,7 @@ def in_dense_numpy(transport: TransportModel) -> tuple[Floats, float]:
     today, (origin, destination, truck_cost) = transport.no_build, transport.setting.lanes
     model, hubs, legs = transport.options, today.network.hubs, today.routes.legs
     places, rate = len(legs.pickup.start) - 1, transport.setting.decay.rate
-    first, last = np.zeros((2, places, len(hubs.market)))
+    first, last = np.zeros((2, places, len(hubs.number)))
     for table, end in ((first, legs.pickup), (last, legs.delivery)):
         rows = np.repeat(np.arange(places), np.diff(end.start))
         table[rows, end.hub] = np.exp(-rate * end.cost) * end.appeal

@@ -34,9 +34,17 @@ def real_inputs() -> list[str]:
 
 
 def record() -> pd.DataFrame:
-    """Return the terminals whose lifts are published, two of which failed."""
-    files = (reference_data() / f"record/{name}.csv" for name in ("lifts", "more_lifts"))
-    return pd.concat(pd.read_csv(path, index_col="terminal") for path in files)
+    """Return the terminals whose lifts are published, two of which failed.
+
+    `tuned` marks those that were in view when the model's constants were chosen.
+    """
+    files = {"lifts": True, "more_lifts": True, "further_lifts": False}
+    return pd.concat(
+        pd.read_csv(reference_data() / f"record/{name}.csv", index_col="terminal").assign(
+            tuned=tuned
+        )
+        for name, tuned in files.items()
+    )
 
 
 def study_in(folder: Path, states: str, railroad: str) -> Path:

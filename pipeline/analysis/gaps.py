@@ -22,13 +22,13 @@ def warn_of_gaps(impact: Impact) -> None:
     if not (len(sites) and impact.after.lifts[sites].any()):
         return
     existing = np.array(terminals.existing, np.int64)
-    near = transport.markets.closeness(existing, existing) > 0
+    near = transport.hub_builder.roster.closeness(existing, existing) > 0
     # A dock takes no domestic freight, so it is no presence in its city.
     present = (terminals.own & (transport.instance.network.dock < 0))[existing]
     absent = ~near[:, present].any(axis=1) & ~terminals.own[existing]
     lost = near @ ((impact.before.lifts - impact.after.lifts)[existing] * absent)
     for site in sites:
-        beside = transport.markets.closeness(np.array([site]), existing)[0] > 0
+        beside = transport.hub_builder.roster.closeness(np.array([site]), existing)[0] > 0
         decisive = lost >= LARGE_PART * impact.after.lifts[sites].sum()
         reached = np.isfinite(transport.setting.drayage_cost[0][:, site])
         shares_freight = np.isfinite(transport.setting.drayage_cost[0][reached][:, existing])

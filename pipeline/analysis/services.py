@@ -54,7 +54,7 @@ def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> p
     transport, after = impact.transport, impact.after
     hubs, priced = after.network.hubs, bool(transport.options.cost)
     miles = np.nan_to_num(hubs.rail_miles, posinf=0.0)
-    main = [hubs.hub[np.argmax(hubs.part * (hubs.terminal == site))] for site in impact.sites]
+    main = [hubs.hub[np.argmax(hubs.membership * (hubs.terminal == site))] for site in impact.sites]
     each = impact.lane_lifts.sum(axis=(0, 1)) * transport.scenarios.expected[impact.lanes]
     saving = np.divide(impact.lane_savings, each, out=np.zeros(len(each)), where=each > 0)
     lanes = lanes_by_market(

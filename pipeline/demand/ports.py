@@ -21,8 +21,8 @@ _ROUNDING = 1e-9
 _ACROSS_THE_RIVER_MILES = 25.0
 # No weight on rail reaches a share of 1, and some long hauls always go by road.
 _HIGHEST_RAIL_SHARE = 0.9
-# A harbour's berths lie miles apart, so a yard that is known to be on one may be this far off.
 _SAME_SPOT_MILES = 0.25
+# A harbour's berths lie miles apart, so a yard that is known to be on one may be this far off.
 _HARBOUR_MILES = 10.0
 
 
@@ -81,19 +81,27 @@ def kept_rail_shares(
     return ports[["place"]].assign(rail_share=share.clip(upper=_HIGHEST_RAIL_SHARE))
 
 
-def docks(terminals: pd.DataFrame, ports: pd.DataFrame, dock_miles: float) -> "pd.Series[str]":
-    """Return the port on whose dock each terminal or candidate stands, if any."""
+def docks(
+    terminals: pd.DataFrame, ports: pd.DataFrame, dock_miles: float | None = None
+) -> "pd.Series[str]":
+    """Return the port on whose dock each terminal or candidate stands, or NaN for a ramp.
+
+    A dock takes no domestic freight, so it needs evidence: the column `on_dock`, or a study's own
+    rule that all within `dock_miles` of a port are docks. The column `inland` overrules that rule.
+    A candidate on the same spot as a terminal is of that terminal's kind.
+    """
+    marks = terminals.reindex(columns=["on_dock", "inland"]).isin([True]).to_numpy(bool, copy=True)
+    candidate = (terminals["role"] == "candidate").to_numpy()
+    if not candidate.all():
+        apart = straight_miles(terminals, terminals[~candidate])
+        copies = candidate & (apart.min(axis=1) <= _SAME_SPOT_MILES) & ~marks.any(axis=1)
+        marks[copies] = marks[~candidate][apart.argmin(axis=1)[copies]]
+    on_dock, inland = marks.T
+
     miles = straight_miles(terminals, ports)
-
-    def marked(column: str) -> Flags:
-        """A site on the same spot as a terminal of a known kind is of that kind too."""
-        known = terminals.reindex(columns=[column])[column].isin([True]).to_numpy(bool)
-        if known.any():
-            beside = straight_miles(terminals, terminals[known]).min(axis=1) <= _SAME_SPOT_MILES
-            known = known | (beside & (terminals["role"] == "candidate").to_numpy())
-        return known
-
-    known = marked("on_dock")
-    reach = np.where(known & (dock_miles > 0), max(_HARBOUR_MILES, dock_miles), dock_miles)
-    nearest = pd.Series(ports["place"].to_numpy()[miles.argmin(axis=1)], terminals.index, "str")
-    return nearest.where((miles.min(axis=1) <= reach) & ~marked("inland"))
+    found = on_dock & (miles.min(axis=1) <= max(_HARBOUR_MILES, dock_miles or 0.0))
+    if dock_miles is not None:
+        found = (found | (miles.min(axis=1) <= dock_miles)) & ~inland & (dock_miles > 0)
+    return pd.Series(ports["place"].to_numpy()[miles.argmin(axis=1)], terminals.index, "str").where(
+        found
+    )

@@ -58,7 +58,7 @@ class Assignment:
     @cached_property
     def splits(self) -> list[Floats]:
         """At each end, the part of its leg's containers that each row of drayage takes."""
-        draw = self.presence * self.network.hubs.alone
+        draw = self.presence * self.network.hubs.colocation_share
         pulls = [draw[end.member] * end.behind**NEARER for end in self.network.ends]
         pairs = zip(self.network.ends, pulls, strict=True)
         return [pull / np.add.reduceat(pull, end.first)[end.leg] for end, pull in pairs]
@@ -148,15 +148,15 @@ class Assignment:
         hubs, share = self.network.hubs, self.network.setting.model.gateway_share
         if not share:
             return np.zeros(len(hubs.hub))
-        presence = self.presence * (self.network.setting.network.dock[hubs.terminal] < 0)
-        # A dock's boxes change railroad like any others, though never on a dock.
-        best = np.maximum.reduceat(presence, hubs.first)
-        best = np.where(best > 0, best, np.maximum.reduceat(self.presence, hubs.first))
+        presence = self.presence * (hubs.transfer_share > 0)
+        # A dock's or a new site's boxes change railroad like any others, though never there.
+        best = np.maximum.reduceat(presence, hubs.first_member)
+        best = np.where(best > 0, best, np.maximum.reduceat(self.presence, hubs.first_member))
         runs = np.isfinite(self.network.rail_cost)
         appeal = self.routes.legs.rail_appeal * np.outer(best, best) * runs
         by_hub = trains.transfers(hubs, appeal, share * self.flows.rail * hubs.interline)
-        draw = presence * hubs.alone
-        return np.asarray(per(by_hub, np.add.reduceat(draw, hubs.first))[hubs.hub] * draw)
+        draw = presence * hubs.transfer_share
+        return np.asarray(per(by_hub, np.add.reduceat(draw, hubs.first_member))[hubs.hub] * draw)
 
     @property
     def transfers(self) -> Floats:
@@ -171,8 +171,8 @@ class Assignment:
     def company_lifts(self) -> Floats:
         """Each terminal's lifts that the company earns on."""
         hubs, both_ways = self.network.hubs, self.flows.rail + self.flows.rail.T
-        part = (both_ways * hubs.company_part).sum(axis=1) / both_ways.sum(axis=1).clip(1e-300)
-        return self.by_terminal(self.member_lifts * hubs.ours * part[hubs.hub])
+        part = (both_ways * hubs.company_share).sum(axis=1) / both_ways.sum(axis=1).clip(1e-300)
+        return self.by_terminal(self.member_lifts * hubs.company_earns * part[hubs.hub])
 
     def by_terminal(self, by_member: Floats) -> Floats:
         return totals_by(self.network.hubs.terminal, by_member, len(self.fit.matching))
@@ -236,8 +236,8 @@ class Assignment:
         With `company`, the lifts that the company does not earn on are worth nothing.
         """
         hubs, (first, last) = self.network.hubs, self.network.ends
-        by_member = np.where(hubs.ours | (not company), worth[hubs.terminal], 0.0)
-        part = hubs.company_part if company else np.ones(())
+        by_member = np.where(hubs.company_earns | (not company), worth[hubs.terminal], 0.0)
+        part = hubs.company_share if company else np.ones(())
         pickup, delivery = by_member[first.member], by_member[last.member]
         return self.times(pickup, part), self.times(None, part.T, delivery)
 

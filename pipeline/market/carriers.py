@@ -20,7 +20,7 @@ _UNNAMED = frozenset({"the company"})
 class Carriers:
     """The railroads of some terminals. A terminal that names none connects to them all."""
 
-    def __init__(self, terminals: TerminalArrays, model: Options, *, warn: bool) -> None:
+    def __init__(self, terminals: TerminalArrays, model: Options) -> None:
         listed, count = terminals.railroads, terminals.candidates
         self._own, self.ours = terminals.own, terminals.own | (np.arange(len(listed)) < count)
         own = [marks for marks, own in zip(listed, terminals.own, strict=True) if own]
@@ -43,8 +43,12 @@ class Carriers:
         self.matters = bool(_interline_setting(model))
         if self.matters and not any(listed):
             raise InputError(_interline_setting(model))
-        unknown = [name for name, on in zip(terminals.names, self._marks, strict=True) if not on]
-        if warn and self.matters and unknown:
+        self._names = terminals.names
+
+    def warn_of_unnamed(self) -> None:
+        """Name the terminals that escape the interline rule for want of a railroad."""
+        unknown = [name for name, on in zip(self._names, self._marks, strict=True) if not on]
+        if self.matters and unknown:
             logger.warning(
                 "No railroad is given for %s, so the interline rule does not apply there.",
                 first_few(unknown),
@@ -58,7 +62,7 @@ class Carriers:
         serves[~serves.any(axis=1)] = 1.0
         return np.asarray(serves @ serves.T == 0)
 
-    def company_part(self, terminals: Ints) -> Floats:
+    def company_share(self, terminals: Ints) -> Floats:
         """Return the part of a terminal's boxes, to or from each other, on the company's trains.
 
         The railroads that serve both ends share a leg evenly. It is 1 unless the terminal is an

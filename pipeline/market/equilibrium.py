@@ -44,7 +44,7 @@ class Round(NamedTuple):
 def equilibrium(network: OpenNetwork, start: Fit, aims: Aims, tolerance: float) -> Assignment:
     """Return the assignment at equilibrium, or the nearest if some lifts cannot be met."""
     trains, hubs = network.setting.model.trains, network.hubs
-    markets = max(hubs.market.max(initial=-1) + 1, len(start.frequency)) if trains else 0
+    markets = max(hubs.number.max(initial=-1) + 1, len(start.frequency)) if trains else 0
     found = Assignment(network, replace(start, frequency=padded(start.frequency, markets)))
     if not (trains or any(aim is not None for aim in aims)):
         return found

@@ -87,7 +87,7 @@ class Estimator:
         self._model, self._fit, self._rate = setting.model, self._today.fit, setting.decay.rate
         self._hubs, today = self._today.network.hubs, self._today
         self._usual_miles = per(today.drayage_miles, today.lifts - today.transfers)
-        self._markets = self._hubs.market.max() + 1
+        self._markets = self._hubs.number.max() + 1
         self._volume = between_markets(self._hubs, today.flows.rail, self._markets)
 
         zones = self._zones
@@ -103,16 +103,17 @@ class Estimator:
         # to the leg's utility. The first row is for the company's lifts, and the second for all.
         nudged = [
             transport.response(np.where(by, BONUS, 0.0))
-            for by in (self._hubs.ours, self._hubs.part)
+            for by in (self._hubs.company_earns, self._hubs.membership)
         ]
         self._per_box, self._per_lift = (np.array(one) / BONUS for one in zip(*nudged, strict=True))
 
     def score(self, site: int) -> Score:
         """Open one candidate."""
-        zones, hubs = self._zones, self._transport.markets.hubs((site,))
-        local = np.zeros(markets := max(hubs.market.max() + 1, self._markets), np.bool_)
-        local[hubs.market[hubs.hub[hubs.terminal == site]]] = True
-        (places,) = np.nonzero(self._reach[hubs.terminal[local[hubs.market[hubs.hub]]]].any(axis=0))
+        zones, hubs = self._zones, self._transport.hub_builder.hubs((site,))
+        local = np.zeros(markets := max(hubs.number.max() + 1, self._markets), np.bool_)
+        (close,) = self._transport.hub_builder.roster.closeness(np.array([site]), hubs.terminal)
+        local[hubs.number[hubs.hub[(close > 0) | (hubs.terminal == site)]]] = True
+        (places,) = np.nonzero(self._reach[hubs.terminal[local[hubs.number[hubs.hub]]]].any(axis=0))
         before = _Loaded(*(table[places] for table in self._before))
         had, new = self._totals(self._old, self._old_rail, before), self._legs(hubs, places)
         volume = by_market(self._hubs, had.on_trains, markets)
@@ -159,7 +160,7 @@ class Estimator:
         by_place, rail_boxes = np.zeros((2, len(zones.boxes)))
         by_place[places], rail_boxes[places] = boxes.sum(axis=1), after.boxes.sum(axis=1)
         lifts = zones.growth @ by_place * per(gross + transfers, gross)
-        far = totals_by(hubs.market, at_hub, markets)[: self._markets]
+        far = totals_by(hubs.market, at_hub, markets)[: self._hubs.market.max() + 1]
         return Score(figures, lifts, company, far, by_place, rail_boxes)
 
     def _local_trains(self, legs: _Legs, local: Flags, before: Floats) -> Floats:
@@ -167,10 +168,10 @@ class Estimator:
         if not (trains := self._model.trains):
             return self._fit.frequency
         hubs, near, far = legs.hubs, legs.near, legs.far.weight
-        frequency, moving = padded(self._fit.frequency, len(local)), local[hubs.market[near.hubs]]
+        frequency, moving = padded(self._fit.frequency, len(local)), local[hubs.number[near.hubs]]
         beyond = (np.pad(self._volume, (0, len(local) - self._markets)) - before)[local]
         held = near.weight[:, ~moving] @ (self._rail(legs, frequency, ~moving) @ far.T)
-        weight, of_market = near.weight[:, moving], np.eye(len(local))[hubs.market]
+        weight, of_market = near.weight[:, moving], np.eye(len(local))[hubs.number]
         from_local = of_market[near.hubs[moving]][:, local].T
         freight = self._zones.boxes[legs.places], self._scale[legs.places]
         for _ in range(MOST_ROUNDS):
@@ -213,8 +214,8 @@ class Estimator:
         at_far = np.einsum("zm,zm->m", (arriving.T @ rail * far.weight)[:, far.column], far.split)
         at_near = totals_by(near.members, loaded.lifts.sum(axis=0), len(at_far))
         handled, terminals = on_trains + on_trains.T, self._transport.terminals
-        part = per(np.einsum("hk,hk->h", handled, hubs.company_part), handled.sum(axis=1))
-        ours, count = hubs.ours * part[hubs.hub], len(terminals.names)
+        part = per(np.einsum("hk,hk->h", handled, hubs.company_share), handled.sum(axis=1))
+        ours, count = hubs.company_earns * part[hubs.hub], len(terminals.names)
         return _Totals(
             on_trains,
             lifts=totals_by(hubs.terminal, at_near + at_far, count),
@@ -243,7 +244,9 @@ class Estimator:
         used, column = np.unique(hubs.hub[members], return_inverse=True)
         split, sums = np.empty(drayage.shape), np.zeros((3, len(used), drayage.shape[1]))
         presence = self._fit.presence(hubs)[members]
-        by_hub(column, presence, hubs.alone[members], NEARER, drayage, cost, split, *sums)
+        by_hub(
+            column, presence, hubs.colocation_share[members], NEARER, drayage, cost, split, *sums
+        )
         return _End(members, used, column, sums[0].T, sums[1].T, split.T)
 
     def _rail(self, legs: _Legs, frequency: Floats, rows: Flags | slice = slice(None)) -> Floats:
@@ -252,9 +255,8 @@ class Estimator:
 
     def _transfers(self, hubs: Hubs, site: int) -> float:
         """Return the site's part of the transfers at the hubs that it joins."""
-        inland = self._transport.instance.network.dock[hubs.terminal] < 0
-        draw = self._fit.presence(hubs) * hubs.alone * inland
-        at_hub = totals_by(self._hubs.hub, self._today.member_transfers, len(hubs.market))
-        at_hub = at_hub[: len(hubs.market)] * hubs.crosstown.any(axis=1)
+        draw = self._fit.presence(hubs) * hubs.transfer_share
+        today = self._hubs.number[self._hubs.hub]
+        at_hub = totals_by(today, self._today.member_transfers, hubs.number.max() + 1)[hubs.number]
         by_member = per(at_hub, totals_by(hubs.hub, draw))[hubs.hub] * draw
         return float(by_member[hubs.terminal == site].sum())

@@ -160,7 +160,7 @@ class Impact:
         carried = after.share[lanes] * self.transport.scenarios.expected[lanes] * each
         weights = after.weights.part(lanes)
         flows, reached = (
-            np.zeros((2, len(self.sites), len(hubs.market))),
+            np.zeros((2, len(self.sites), len(hubs.number))),
             after.routes.lanes.part(lanes),
         )
         for row, site in enumerate(self.sites):
@@ -266,9 +266,9 @@ def _between_existing(assignment: Assignment, existing: Flags, own: Flags) -> li
     """Return the routes between existing terminals: with an own one at each end, and all."""
     hubs, ends = assignment.network.hubs, assignment.network.ends
     old = [existing[hubs.terminal[end.member]] for end in ends]
-    ours = [(own[hubs.terminal] & hubs.ours)[end.member] for end in ends]
+    ours = [(own[hubs.terminal] & hubs.company_earns)[end.member] for end in ends]
     return [
-        assignment.times(ours[0], hubs.company_part, old[1]),
-        assignment.times(old[0], hubs.company_part.T, ours[1]),
+        assignment.times(ours[0], hubs.company_share, old[1]),
+        assignment.times(old[0], hubs.company_share.T, ours[1]),
         assignment.times(old[0], 1.0, old[1]),
     ]

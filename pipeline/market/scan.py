@@ -111,12 +111,12 @@ def market_names(transport: TransportModel, assignment: Assignment) -> Ints:
     if transport.options.trains:
         together = market[:, None] == market
     else:
-        together = transport.markets.closeness(hubs.terminal, hubs.terminal) > 0
+        together = transport.hub_builder.roster.closeness(hubs.terminal, hubs.terminal) > 0
     name = np.full(len(market), -1)
-    for member in np.argsort(-busy[hubs.terminal] * hubs.part, kind="stable"):
+    for member in np.argsort(-busy[hubs.terminal] * hubs.membership, kind="stable"):
         if name[member] < 0:
             name[together[member] & (name < 0)] = hubs.terminal[member]
-    return name[hubs.first]
+    return name[hubs.first_member]
 
 
 def lanes_by_market(

@@ -60,7 +60,7 @@ class Fit:
     frequency: Floats  # [market, market]: of the trains that the freight earns
 
     def presence(self, hubs: Hubs) -> Floats:
-        return np.asarray(hubs.part * np.exp(self.matching + self.crowding)[hubs.terminal])
+        return np.asarray(hubs.membership * np.exp(self.matching + self.crowding)[hubs.terminal])
 
 
 class Drayage(NamedTuple):
@@ -77,7 +77,7 @@ class Drayage(NamedTuple):
     def of(cls, setting: Setting, hubs: Hubs, end: int) -> "Drayage":
         table = setting.drayage_cost[end].take(hubs.terminal, axis=1)
         place, member = np.nonzero(np.isfinite(table))
-        begins = np.diff(place * len(hubs.market) + hubs.hub[member], prepend=-1) > 0
+        begins = np.diff(place * len(hubs.number) + hubs.hub[member], prepend=-1) > 0
         leg, first, cost = begins.cumsum() - 1, np.flatnonzero(begins), table[place, member]
         rate, prices = setting.decay.rate, setting.model.cost or MILES
         rate /= 1.0 if setting.decay.exponential else USUAL_HAUL * prices.per_mile("rail")

@@ -15,7 +15,7 @@ NO_GATEWAY = 1e-4  # the appeal of staying on the train, which wins where gatewa
 
 def by_market(hubs: Hubs, flows: Floats, markets: int) -> Floats:
     """Total the containers between hubs, as [from market, to market]."""
-    pair = hubs.market[:, None] * markets + hubs.market
+    pair = hubs.number[:, None] * markets + hubs.number
     return totals_by(pair.ravel(), flows.ravel(), markets**2).reshape(markets, markets)
 
 
@@ -34,10 +34,10 @@ def leg_appeal(
     trains: Trains | None, hubs: Hubs, earned: Floats, rows: Ints | slice = slice(None)
 ) -> Floats:
     """Return the appeal of rail legs from some hubs: what is earned, or else what is promised."""
-    promised = hubs.promised[rows]
+    promised = hubs.promised_trains[rows]
     if not trains:
         return np.ones(promised.shape)
-    utility = earned[hubs.market[rows]].take(hubs.market, 1)
+    utility = earned[hubs.number[rows]].take(hubs.number, 1)
     if promised.any():
         filling = promised * 2 * WEEKS * trains.containers_per_train
         utility = np.maximum(utility, frequency_utility(trains, filling))
@@ -58,7 +58,7 @@ def transfers(hubs: Hubs, appeal: Floats, changing: Floats) -> Floats:
     straight = np.exp(-hubs.rail_miles / DETOUR_MILES)
     run = straight * appeal * ~hubs.interline
     with one_blas_thread():
-        total = run @ hubs.crosstown @ run + NO_GATEWAY * straight
+        total = run @ hubs.interchange @ run + NO_GATEWAY * straight
         per_weight = np.divide(changing, total, out=np.zeros(total.shape), where=total > 1e-200)
-        crossing = hubs.crosstown * (run.T @ per_weight @ run.T)
+        crossing = hubs.interchange * (run.T @ per_weight @ run.T)
     return np.asarray(crossing.sum(axis=0) + crossing.sum(axis=1))

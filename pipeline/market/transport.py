@@ -15,6 +15,7 @@ from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.market import utility
 from pipeline.market.assignment import Assignment
 from pipeline.market.calibration import LaneConstants
+from pipeline.market.carriers import Carriers
 from pipeline.market.equilibrium import (
     FEW_LIFTS,
     NEXT_TO_NONE,
@@ -26,7 +27,8 @@ from pipeline.market.equilibrium import (
 )
 from pipeline.market.factored import Lanes
 from pipeline.market.fingerprint import of_market
-from pipeline.market.hubs import Hubs, Markets
+from pipeline.market.hub_builder import HubBuilder
+from pipeline.market.hubs import Hubs
 from pipeline.market.instance import Instance
 from pipeline.market.mode_share import choose_weight, target_share
 from pipeline.market.routes import DESTINATION, ORIGIN, Flows
@@ -67,12 +69,13 @@ class TransportModel:
         self.instance, self.terminals, self.options = instance, instance.network.terminals, options
         before = instance.today and TransportModel(instance.today, options, start, warn=warn)
         self._before_closures, self.scenarios = before, instance.demand(options.scenarios)
-        self.markets = Markets(
+        Carriers(self.terminals, options).warn_of_unnamed()
+        self.hub_builder = HubBuilder(
             instance.network, before.instance.network if before else None, options
         )
         self._warn = warn
         self.setting = self._priced(self.scenarios, warn=warn)
-        self._existing = OpenNetwork(self.setting, self.markets.hubs(()))
+        self._existing = OpenNetwork(self.setting, self.hub_builder.hubs(()))
         if before:
             self.intermodal_weight = before.intermodal_weight
             fit = self._inherited(before.unlimited.fit, before.terminals.names)
@@ -151,7 +154,7 @@ class TransportModel:
     def response(self, bonus: Floats) -> tuple[Floats, Floats]:
         """Return the change in trains and in shadow prices, if each hub member had more utility."""
         fit, network, count = self.no_build.fit, copy(self._existing), self.terminals.candidates
-        network.hubs = network.hubs._replace(part=network.hubs.part * np.exp(bonus))
+        network.hubs = network.hubs._replace(membership=network.hubs.membership * np.exp(bonus))
 
         def change() -> Floats:
             after = equilibrium(network, fit, Aims(capacity=self._limits(())), 10 * PLAN).fit
@@ -171,7 +174,9 @@ class TransportModel:
 
     def hubs(self, sites: Sites) -> Hubs:
         """Return the hubs that a plan has. An expansion changes none."""
-        return self.markets.hubs(tuple(site for site in sites if site < self.terminals.candidates))
+        return self.hub_builder.hubs(
+            tuple(site for site in sites if site < self.terminals.candidates)
+        )
 
     def _open(self, sites: Sites) -> OpenNetwork:
         return OpenNetwork(self.setting, self.hubs(sites))
@@ -268,9 +273,10 @@ class TransportModel:
         """Carry today's fit to these terminals. A site is as popular as the one that it joins."""
         known, count = dict(zip(names, fit.matching, strict=True)), len(self.terminals.names)
         matching = np.array([known.get(name, 0.0) for name in self.terminals.names])
-        for site in range(self.terminals.candidates if fit.matching.any() else 0):
-            neighbour, closeness = self.markets.neighbours(site)
-            matching[site] = closeness * known.get(neighbour, 0.0)
+        roster, inherits = self.hub_builder.roster, self.options.trains and fit.matching.any()
+        for site in range(self.terminals.candidates if inherits else 0):
+            neighbour, closeness = roster.nearest_alike(site)
+            matching[site] = closeness * known.get(roster.names[neighbour], 0.0)
         return replace(fit, matching=matching, crowding=np.zeros(count))
 
     def _priced(self, scenarios: Scenarios, *, warn: bool) -> Setting:
@@ -291,7 +297,7 @@ class TransportModel:
 
     def _dearest_routes(self, drayage: Floats, places: Ints, terminal: Ints) -> Floats:
         """Price committed lanes' trucks as their dearest routes, for a constant to outweigh."""
-        hubs = self.markets.apart(np.arange(len(self.terminals.names)))
+        hubs = self.hub_builder.one_each(np.arange(len(self.terminals.names)))
         rail = utility.rail_cost(hubs.rail_miles, hubs.interline, self.options)
         terminal = terminal.clip(max=len(rail) - 1)  # One that has closed has no drayage.
         (pickup, delivery), rows = drayage[[[ORIGIN], [DESTINATION]], places], range(len(terminal))

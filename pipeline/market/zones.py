@@ -42,7 +42,7 @@ class Zones:
         (origin, destination, truck_cost), hubs = setting.lanes, today.network.hubs
         cost = both_ways(setting.drayage_cost)
         drayage = np.exp(-setting.decay.rate * cost)
-        best = np.maximum.reduceat(drayage[:, hubs.terminal] * today.presence, hubs.first, 1)
+        best = np.maximum.reduceat(drayage[:, hubs.terminal] * today.presence, hubs.first_member, 1)
         total, kind = best.sum(axis=1), hubs.market[best.argmax(axis=1)]
         # Ports are calibrated apart, and a committed lane's end reaches just one terminal.
         kind[network.ports.places] = -1 - np.arange(len(network.ports.places))

@@ -118,9 +118,9 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
     """
     setting, terminals, fit = transport.setting, transport.terminals, transport.no_build.fit
     candidates, existing = terminals.candidates, np.array(terminals.existing, np.int64)
-    drayage, hubs = setting.drayage_cost, transport.markets.apart(np.arange(len(margin)))
+    drayage, hubs = setting.drayage_cost, transport.hub_builder.one_each(np.arange(len(margin)))
     rail, presence = rail_cost(hubs.rail_miles, hubs.interline, setting.model), fit.presence(hubs)
-    earned = margin[:, None] * hubs.company_part
+    earned = margin[:, None] * hubs.company_share
     earned, appeal = earned + earned.T, np.outer(presence, presence)
     order = _alike_together(setting.lanes, np.isfinite(drayage[ORIGIN, :, :candidates]))
     lanes = _with_constants(transport).part(order)

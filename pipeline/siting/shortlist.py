@@ -92,7 +92,7 @@ class QuickEvaluator(Evaluator):
         taken = (lifts / rail.clip(1e-300)).clip(max=MOST_TAKEN)
         where = lifts / lifts.sum(axis=1, keepdims=True).clip(1e-300)
         overlap = np.einsum("kp,jp->kj", where * (1 - taken), taken / (1 - taken))
-        overlap = np.maximum(overlap, transport.markets.closeness(sites, sites))
+        overlap = np.maximum(overlap, transport.hub_builder.roster.closeness(sites, sites))
         self._overlap = np.zeros((self.candidates, self.candidates))
         self._overlap[np.ix_(sites, sites)] = overlap * ~np.eye(len(sites), dtype=bool)
 

@@ -31,6 +31,7 @@ from pipeline.sources.terminal_layer import (
     LEFT_OUT,
     MARKS,
     ON_DOCK,
+    OTHER_RAILROADS,
     may_share_a_railroad,
 )
 from pipeline.study.railroads import railroad_marks
@@ -38,6 +39,7 @@ from pipeline.study.railroads import railroad_marks
 log = logging.getLogger(__name__)
 
 KEPT = "kept"
+_SAID_BY_THE_STUDY = "The study's own table says so"
 _BOXES = {"lifts": 1, "containers": 1}
 _PER_BOX, _OF_BOXES = {"dollars": 1, **_BOXES}, "(lifts|containers)*"
 _LIFTS = partial(Measure, "lifts a year", units=_BOXES, usual=(1e3, 2e7))
@@ -182,7 +184,13 @@ def merge_repeats(terminals: pd.DataFrame) -> pd.DataFrame:
 def amended(
     terminals: pd.DataFrame, table: TableFile, name: str, railroads: str | None
 ) -> pd.DataFrame:
-    """Apply a table of names with no coordinates. `listed_as` is a name before it was unique."""
+    """Apply a table of names with no coordinates. `listed_as` is a name before it was unique.
+
+    A table of only names and railroads replaces those terminals' railroads. In any other, the
+    railroad serves to tell namesakes apart.
+    """
+    if railroads and len(table.names) == 2:
+        return _with_railroads(terminals, table.read(name, railroads), name, railroads)
     columns = figure_columns(table)
     columns["lifts_year"] = columns["lifts_year"] or table.find(YEAR)
     status, closed = table.find(STATUS), table.find(IS_CLOSED)
@@ -208,6 +216,20 @@ def amended(
                 "the row, or keep the terminal by writing open in a column status.",
             )
         _amend(terminals, label, given.iloc[at], change)
+    return terminals
+
+
+def _with_railroads(terminals: pd.DataFrame, rows: Rows, name: str, railroads: str) -> pd.DataFrame:
+    terminals, seen = terminals.copy(), set()
+    marks = rows.texts(railroads, lambda text: ", ".join(railroad_marks(filled(text))))
+    for at, text in enumerate(rows.texts(name, filled)):
+        if (label := _named(terminals, text, "", rows, at)) in seen:
+            raise rows.error(at, f"{text!r} is named in a row above. List each terminal once.")
+        seen.add(label)
+        terminals.loc[label, "railroad"] = marks[at]
+        if terminals.loc[label, "change"] in ("", OTHER_RAILROADS):
+            source = f"{rows.table.label}, row {rows.row_number(at):,}"
+            terminals.loc[label, MARKS] = [OTHER_RAILROADS, _SAID_BY_THE_STUDY, source]
     return terminals
 
 
@@ -257,7 +279,7 @@ def _amend(terminals: pd.DataFrame, label: int, given: "pd.Series[str]", change:
         terminals.loc[label, "row"] = given["row"]
     before = terminals.loc[label, "change"]
     if change and (change != KEPT or before in (*LEFT_OUT, ON_DOCK)):
-        terminals.loc[label, MARKS] = [change, "The study's own table says so", given["row"]]
+        terminals.loc[label, MARKS] = [change, _SAID_BY_THE_STUDY, given["row"]]
 
 
 def _status(text: str) -> str:

@@ -17,6 +17,7 @@ from pipeline.study.railroads import railroad_family
 
 NO_RAMP, CLOSED, ON_DOCK, ADDED = "no ramp", "closed", "on dock", "added"
 INLAND = "inland"  # a ramp for any freight, however near a port it stands
+OTHER_RAILROADS = "railroads"  # it is served by other railroads than the file lists
 LEFT_OUT = (NO_RAMP, CLOSED)
 MARKS = ["change", "reason", "source"]
 
@@ -32,6 +33,8 @@ _WHARF = (
 # Pacific Harbor Line switches only the on-dock yards of Los Angeles and Long Beach.
 _DOCK_RAILROAD = r"^PHL$|Intermodal Yard"
 _DOCK_NAME = "ExpressRail"
+# In a planner's own table: "Savannah docks" or "Pier T (on-dock)", but not "Near-dock yard".
+_NAMED_A_DOCK = r"(?i)\bon[- ]dock\b|(?<!near[- ])(?<!off[- ])\bdocks?\W*$"
 
 _SAME_YARD_MILES = 10.0
 _FEWEST_KNOWN_ROWS = 5
@@ -80,8 +83,16 @@ def corrected(terminals: pd.DataFrame, corrections: LayerCorrections) -> pd.Data
     missing, known = listed[listed["change"] == ADDED], listed[listed["change"] != ADDED]
     row, entry = np.nonzero(_matches(marked, known) & in_layer.to_numpy()[:, None])
     marked.loc[marked.index[row], MARKS] = known[MARKS].to_numpy()[entry]
+    stated = known["railroad"].notna().to_numpy()[entry]
+    marked.loc[marked.index[row[stated]], "railroad"] = known["railroad"].to_numpy()[entry[stated]]
     added = _lacking(marked, missing)[["terminal", "railroad", "lat", "lon", *MARKS]]
     return pd.concat([marked, added.assign(role="", in_layer=True)], ignore_index=True)
+
+
+def named_as_docks(terminals: pd.DataFrame) -> "pd.Series[bool]":
+    """Flag the rows of a planner's own tables whose names say that they are on a dock."""
+    unmarked = ~terminals["in_layer"] & (terminals["change"] == "")
+    return unmarked & terminals["listed_as"].str.contains(_NAMED_A_DOCK)
 
 
 def _matches(rows: pd.DataFrame, listed: pd.DataFrame) -> Flags:

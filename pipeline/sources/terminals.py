@@ -32,6 +32,7 @@ from pipeline.sources.terminal_layer import (
     LayerCorrections,
     corrected,
     is_the_layer,
+    named_as_docks,
 )
 from pipeline.study.railroads import (
     KNOWN_MARKS,
@@ -99,9 +100,13 @@ def list_terminals(
     def served_by(marks: Sequence[str]) -> "pd.Series[bool]":
         return _listing(railroad_family(", ".join(marks)), terminals["railroad"])
 
-    undecided, ours, as_read = terminals["role"] == "", served_by(company), terminals.copy()
-    wanted = ~undecided | ours | served_by(rivals) | (not rivals)
-    terminals.loc[undecided, "role"] = ours.map({True: "own", False: "competitor"})
+    def assign_roles() -> "pd.Series[bool]":
+        ours = served_by(company)
+        terminals.loc[undecided, "role"] = ours.map({True: "own", False: "competitor"})
+        return ours
+
+    undecided, as_read = terminals["role"] == "", terminals.copy()
+    assign_roles()
     unmarked = (terminals["railroad"] == "") & (terminals["role"] != "competitor")
     terminals.loc[unmarked, "railroad"] = ", ".join(company)
     # Named before any are left out, so that a terminal keeps its name when competitors change.
@@ -109,6 +114,8 @@ def list_terminals(
     for table in tables:
         if not any(table is other for other in located):
             terminals = amended(terminals, table, _name_column(table), table.find(_RAILROAD))
+    ours = assign_roles()  # An amendment may have changed a terminal's railroads.
+    wanted = ~undecided | ours | served_by(rivals) | (not rivals)
     working = ~terminals["change"].isin(LEFT_OUT)
     check_capacities(terminals[working & wanted])
     if undecided.any():
@@ -121,7 +128,9 @@ def list_terminals(
         terminals.loc[lacking, "railroad"] += f", {mark}"
     terminals["railroad"] = terminals["railroad"].mask(terminals["railroad"] == "")
     kept = terminals.loc[wanted & working, _COLUMNS]
-    if (on_dock := terminals["change"][kept.index] == ON_DOCK).any():
+    if (
+        on_dock := ((terminals["change"] == ON_DOCK) | named_as_docks(terminals))[kept.index]
+    ).any():
         kept["on_dock"] = on_dock.astype("boolean")
     if (inland := terminals["change"][kept.index] == INLAND).any():
         kept["inland"] = inland.astype("boolean")
@@ -162,7 +171,8 @@ def _has_only_names(table: TableFile) -> bool:
     try:
         coordinate_columns(table)
     except InputError:
-        return any(map(table.find, (*FIGURES, STATUS, IS_CLOSED)))
+        only_railroads = len(table.names) == 2 and bool(table.find(_RAILROAD))
+        return only_railroads or any(map(table.find, (*FIGURES, STATUS, IS_CLOSED)))
     return False
 
 

@@ -92,6 +92,7 @@ def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSi
     if job.study.ports.listed():
         ports = read_table(job.stored("places/ports.parquet"))
         terminals["port"] = docks(terminals, ports, job.study.ports.dock_miles)
+        terminals["on_dock"] = terminals["port"].notna()
     return sites._replace(terminals=terminals)
 
 

@@ -16,6 +16,7 @@ from pipeline.sources.terminal_layer import (
     INLAND,
     NO_RAMP,
     ON_DOCK,
+    OTHER_RAILROADS,
     LayerCorrections,
 )
 from pipeline.sources.terminals import list_terminals
@@ -84,6 +85,7 @@ def _warn_of_changes(changes: pd.DataFrame) -> None:
         ADDED: "added",
         ON_DOCK: "taken to be on a dock",
         INLAND: "taken to be off the dock",
+        OTHER_RAILROADS: "given other railroads",
         KEPT: "kept as you asked",
     }
     counts = changes["change"].value_counts()

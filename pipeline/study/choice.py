@@ -66,17 +66,18 @@ class Cost(Section):
 class Trains(Section):
     """Thin lanes get few trains, and shippers avoid them.
 
-    With V containers a year between two markets, a rail leg's appeal is
+    With V containers a year between two hubs, a rail leg's appeal is
     (V / (V + half_volume)) ^ elasticity. `minimum_lifts` affects only what is reported.
     """
 
     half_volume: Positive = 50_000.0
-    """Yearly containers between two markets, both ways, at which service is half its best.
+    """Yearly containers between two hubs, both ways, at which service is half its best.
     Assumed."""
     elasticity: Annotated[Positive, Field(lt=1)] = 0.75
     """How steeply appeal follows volume; below 1. Assumed."""
     market_miles: Positive = 50.0
-    """Terminals share trains fully within half this distance, and not beyond it. Assumed."""
+    """One railroad's terminals share trains fully within half this distance, and not beyond it.
+    Assumed."""
     containers_per_train: Positive = 225.0
     """Converts between containers and trains. Source: Minot's weekly train (Minot Daily News)."""
     minimum_lifts: Amount = 15_000.0

@@ -163,8 +163,9 @@ class PortSettings(Section):
     """The share of a lane's imbalance that returns empty. Assumed."""
     rail_share: Annotated[Share, Field(lt=1)] = 0.15
     """The share by rail at a port that states none; just below the lowest published. Assumed."""
-    dock_miles: Amount = 2.5
-    """A terminal this near a port is on its dock. Assumed."""
+    dock_miles: Amount | None = None
+    """Take every terminal this near a port to be on its dock; 0 means that none is. Default: only
+    those that are [known to be](freight.md#docks)."""
     teu_per_box: Annotated[Number, Field(ge=1, le=2.65)] = 1.8
     """Twenty-foot units in a box, if four in five are 40 feet long. Assumed."""
     decay_miles: Annotated[Number, Field(ge=50)] = 600.0

@@ -160,7 +160,16 @@ def test_a_rail_share_is_restated_for_the_lanes_kept(all_tons, share, caplog):
     assert ("Too few boxes travel far enough from A " in caplog.text) == (share == 0.9)
 
 
-def test_a_terminal_or_a_candidate_beside_a_port_is_on_its_dock(ports):
+def test_only_evidence_puts_a_terminal_or_its_copy_on_a_dock(ports):
+    roles = ["own", "own", "candidate", "candidate", "candidate"]
+    terminals = pd.DataFrame({"role": roles, "lat": [32.12, 32.123, 32.12, 32.123, 32.14]})
+    terminals["lon"] = -81.14
+    assert docks(terminals, ports).isna().all()
+    terminals["on_dock"] = pd.array([True, False, None, None, None], "boolean")
+    assert docks(terminals, ports).notna().tolist() == [True, False, True, False, False]
+
+
+def test_a_study_may_say_that_all_beside_a_port_are_on_its_dock(ports):
     terminals = pd.DataFrame(
         {"role": ["own", "own", "candidate"], "lat": [32.13, 32.2, 32.13], "lon": -81.14}
     )

@@ -1,5 +1,6 @@
 """What any sound model of terminals must do, on the shipped settings."""
 
+from copy import copy
 from dataclasses import replace
 
 import pandas as pd
@@ -60,6 +61,35 @@ def test_the_same_holds_where_the_terminal_has_known_lifts(world):
     assert abs(added(world.solve("Copy", match_lifts=True, **given))) < 0.01 * known
 
 
+@pytest.mark.parametrize("site", ["Site", "Twin 1", "Near 0"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rivals_new_terminal_never_raises_the_lifts_of_a_site_near_it(seed, site):
+    alone = offered(RandomMarket(seed).solve(site))
+    for miles in (0, 10, 40):
+        assert offered(RandomMarket(seed, rival=(site, miles)).solve(site)) < alone
+
+
+def test_the_same_holds_where_the_site_enters_a_rivals_market(starters):
+    """CN in the Twin Cities, with and without a UP terminal ten miles from its site."""
+    starter, columns = copy(starters["state"]), ["terminal", "role", "railroad", "lat", "lon"]
+    rows = [("CN site", "candidate", "CN", 45.03, -92.53), ("UP", "", "UP", 44.98, -92.70)]
+    lifts = []
+    for count in (1, 2):
+        added_rows = pd.DataFrame(rows[:count], columns=columns)
+        starter.terminals = pd.concat([starters["state"].terminals, added_rows])
+        lifts.append(offered(starter.solve("CN site")))
+    assert 1000 < lifts[1] < lifts[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_yard_on_three_railroads_is_less_than_three_yards_and_its_copy_adds_nothing(seed):
+    market = RandomMarket(seed)
+    shared = market.solve("Copy", terminals={"railroad": {market.yard: "A, B, C"}})
+    single = market.solve("Copy")
+    assert shared.lifts_before[market.yard] < 2 * single.lifts_before[market.yard]
+    assert abs(added(shared)) < 0.005 * shared.lifts_before[market.yard]
+
+
 @pytest.mark.parametrize("site", ["Site", "Copy"])
 def test_allowing_a_site_fewer_destinations_never_raises_its_forecast(world, site):
     limited = [world.solve(site, services=trains(site, world.far[:n])) for n in (2, 4)]
@@ -94,7 +124,7 @@ def test_a_site_at_the_gate_of_the_companys_dock_adds_none_of_the_ports_boxes(se
 
 def test_a_terminal_that_lifts_nothing_earns_nothing_anywhere(world):
     """Its capacity costs more than it earns at both ends, so none is built."""
-    dear = {"variable_cost": {"Twin 1": 5000.0}, "fixed_cost": {"Twin 1": 1e5}}
+    dear = {"variable_cost": {"Twin 1": 7000.0}, "fixed_cost": {"Twin 1": 1e5}}
     costs = {column: dict.fromkeys(["Copy", "Twin 1", "Twin 2", "Site"], 1.0) for column in dear}
     near = {f"Near {k}": 1.0 for k in range(4)}
     table = {column: costs[column] | near | dear[column] for column in dear}

@@ -36,11 +36,14 @@ def pairs(matrix, columns, rows, across, kept=True):
 
 
 class RandomMarket:
-    """Forty towns and a port. Terminals of two railroads cluster within 60 miles of ten cities."""
+    """Forty towns and a port. Terminals of two railroads cluster within 60 miles of ten cities.
+
+    `rival` gives a candidate's name and some miles: railroad B then has a terminal so far east.
+    """
 
     yard, dock = "E0", "Dock"
 
-    def __init__(self, seed, towns=40):
+    def __init__(self, seed, towns=40, rival=None):
         random = np.random.default_rng([seed, 7])
         points = np.column_stack([random.uniform(-104, -80, towns), random.uniform(32, 41, towns)])
         points[30:] = points[:10] + random.uniform(-0.6, 0.6, (10, 2))  # suburbs
@@ -63,6 +66,11 @@ class RandomMarket:
         terminals["role"] = np.where(
             terminals.index > 18, "candidate", np.where(ours, "own", "competitor")
         )
+        if rival:
+            lon, lat = terminals.set_index("terminal").loc[rival[0], ["lon", "lat"]]
+            lon += rival[1] / (69.1 * np.cos(np.radians(lat)))
+            terminals.loc[len(terminals)] = ["Rival", "B", lon, lat, "competitor"]
+            names = terminals["terminal"]
         terminals["port"] = np.where(names == "Dock", "port:SEA", None)
         terminals[["fixed_cost", "variable_cost", "revenue"]] = np.nan
 

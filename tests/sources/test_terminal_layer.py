@@ -8,9 +8,10 @@ import pytest
 
 from pipeline import InputError
 from pipeline.demand.ports import docks
+from pipeline.earth import straight_miles
 from pipeline.locations import reference
 from pipeline.sources.terminal_layer import LayerCorrections
-from pipeline.sources.terminals import list_terminals
+from pipeline.sources.terminals import list_terminals, read_terminals
 from tests.studies import run_study
 
 CORRECTIONS = LayerCorrections(pd.read_csv(reference("terminal_corrections.csv")))
@@ -85,7 +86,7 @@ def test_the_current_layer_keeps_its_ramps_and_loses_its_wharves(reference_data)
     assert set(gone).isdisjoint(terminals.index)
     assert set(gone) <= changes.keys()
     inland = ["Los Angeles, CA - Hobart", "Inland Port Greer", "Appalachian Regional Port (ARP)"]
-    near_dock = ["Long Beach, CA - ICTF", "Mason ICTF", "Railport Oakland", "ARGO Yard", ADDED]
+    near_dock = ["Long Beach, CA - ICTF", "Railport Oakland", "ARGO Yard", ADDED]
     assert not terminals["on_dock"][[*inland, *near_dock, "Maple Heights"]].any()
     on_dock = ["Barbours Cut Container Terminal", "Husky Terminal", "GCT Bayonne Terminal, NJ"]
     assert terminals["on_dock"][[*on_dock, "Norfolk International Terminals (NIT)"]].all()
@@ -95,11 +96,15 @@ def test_the_current_layer_keeps_its_ramps_and_loses_its_wharves(reference_data)
 
 
 def test_every_bundled_correction_finds_its_row_and_has_a_source(reference_data):
-    _, changes = list_terminals([reference_data / CURRENT], railroad="NS", corrections=CORRECTIONS)
+    editions = [
+        list_terminals([reference_data / layer], railroad="NS", corrections=CORRECTIONS).changes
+        for layer in (CURRENT, OF_2018)
+    ]
     entries = CORRECTIONS.listed
     assert entries["source"].notna().all()
     for entry in entries[entries["change"] != "added"].itertuples():
-        found = changes[changes["terminal"].str.contains(entry.terminal, regex=False)]
+        named = (one[one["terminal"].str.contains(entry.terminal, regex=False)] for one in editions)
+        found = next(rows for rows in named if len(rows))
         twins = entry.terminal in ("Baltimore, MD", "Fort Lauderdale, FL")  # each names two yards
         assert found["change"].tolist() == [entry.change] * (1 + twins)
 
@@ -208,14 +213,34 @@ def test_more_lifts_than_capacity_is_only_a_warning(with_table, caplog):
     assert "own.csv, row 2)" in caplog.text
 
 
-@pytest.mark.parametrize("layer", [OF_2018, CURRENT])
+@pytest.mark.parametrize("layer", [OF_2018, CURRENT, "terminals/intermodal-ntad.json"])
 def test_a_citys_ramp_beside_a_port_is_not_taken_for_a_dock(reference_data, solved, layer):
     """As a dock it could take no domestic freight, and a copy of it would be advised."""
     paths = f"terminals.path={json.dumps([str(reference_data / layer)])}"
-    run_study(*solved, paths, "finance={}", until="terminals")
+    run_study(*solved, paths, "finance={}", "terminals.railroad=NS", until="terminals")
     terminals = pd.read_parquet(solved[1] / "terminals/terminals.parquet")
-    ramp = terminals[terminals["terminal"].str.startswith("Philadelphia, PA")]
-    copy = ramp[["lat", "lon"]].assign(role="candidate")
-    port, both = copy.assign(place="port:USPHL"), pd.concat([ramp, copy], ignore_index=True)
-    assert docks(both, port, 2.5).isna().tolist() == [True, True]
-    assert docks(both.drop(columns="inland"), port, 2.5).notna().all()
+    ports = pd.read_csv(reference("ports.csv"))
+    terminals["port"] = docks(terminals, ports.assign(place=ports["code"]))
+    assert terminals["port"].notna().tolist() == terminals["on_dock"].tolist()
+
+    def railroads_at_ramps(code):
+        beside = straight_miles(terminals, ports[ports["code"] == code])[:, 0] < 3
+        return set(", ".join(terminals["railroad"][beside & ~terminals["on_dock"]]).split(", "))
+
+    assert railroads_at_ramps("USOAK") == railroads_at_ramps("USSEA") == {"BNSF", "UP"}
+    assert railroads_at_ramps("USPHL") == {"CSX"}
+    assert "CSX" in railroads_at_ramps("USMOB")
+    assert terminals["port"][terminals["terminal"].str.contains("Mason ICTF")].item() == "USSAV"
+
+
+def test_a_planners_own_row_is_a_dock_only_if_its_name_says_so(write):
+    names = ["Savannah docks", "Pier T (on-dock)", "Near-dock", "Dock Street yard", "Port yard"]
+    rows = (f"{name},own,32.{k},-81.1" for k, name in enumerate(names))
+    terminals = read_terminals([write("\n".join(["terminal,role,lat,lon", *rows]), "own.csv")])
+    assert terminals["on_dock"].tolist() == [True, True, False, False, False]
+
+
+def test_a_table_of_names_and_railroads_changes_whose_a_yard_is(with_table):
+    terminals, changes = with_table(f"terminal,railroad\n{PIEDMONT},CSX Transportation")
+    assert terminals.loc[PIEDMONT, ["railroad", "role"]].tolist() == ["CSX", "competitor"]
+    assert changes[PIEDMONT] == "railroads"
