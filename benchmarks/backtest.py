@@ -6,11 +6,12 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import print_table
-from benchmarks.real_study import prepared, record, study_in, yards_at
+from benchmarks.measure import print_table, reference_data
+from benchmarks.real_study import BTS, prepared, record, study_in, yards_at
 from pipeline.analysis.accuracy import miss_factor, range_of
 from pipeline.analysis.freight import distance_bands
 from pipeline.earth import great_circle_miles, straight_miles
@@ -66,6 +67,25 @@ def forecast(instance: Instance, options: Options) -> "pd.Series[float]":
     return pd.Series(lifts | {"Chicago": today.lifts @ in_chicago, "Nation": today.by_rail.sum()})
 
 
+def chicago_yards(instance: Instance, options: Options) -> pd.DataFrame:
+    """Return real and modelled lifts at the Chicago yards that played no part in any choice.
+
+    The real ones are the region's total, shared out by CMAP's estimate of each yard's truck trips.
+    """
+    trips = pd.read_csv(reference_data() / "record/chicago_truck_trips.csv", index_col="terminal")
+    layer = gpd.read_file(reference_data() / BTS).to_crs(4326).set_index("OBJECTID").geometry
+    real = TOTALS["Chicago"] * trips["truck_trips_2018"] / trips["truck_trips_2018"].sum()
+    yards = trips.assign(lifts=real).dropna(subset="bts_objectid")
+    spots = layer[yards["bts_objectid"].astype(int)]
+    yards = yards.assign(lat=spots.y.to_numpy(), lon=spots.x.to_numpy())
+    yards = yards[straight_miles(yards, record()).min(axis=1) > 1.0]
+    transport = TransportModel(instance, options)
+    existing = pd.DataFrame(transport.terminals.lon_lat, columns=["lon", "lat"])
+    existing = existing[transport.terminals.candidates :]
+    nearest = existing.index[straight_miles(yards, existing).argmin(axis=1)]
+    return yards.assign(model=transport.no_build.lifts[nearest], rule=one_line_rule(yards))
+
+
 def errors(lifts: "pd.Series[float]") -> "pd.Series[float]":
     real = record()["lifts"]
     return pd.Series(miss_factor(lifts[real.index].to_numpy(), real.to_numpy()), real.index)
@@ -75,19 +95,24 @@ def root_mean_square(lifts: "pd.Series[float]", tuned: bool | None = None) -> fl
     """Return the error as a factor: at all working terminals, or at those `tuned` on or not."""
     known = record()
     counted = (known["basis"] != "failed") & (tuned is None or known["tuned"] == tuned)
-    return float(np.exp(np.sqrt((np.log(errors(lifts)[counted]) ** 2).mean())))
+    return _rms(lifts[known.index][counted], known["lifts"][counted])
 
 
-def one_line_rule() -> "pd.Series[float]":
+def one_line_rule(sites: pd.DataFrame | None = None) -> "pd.Series[float]":
     """Forecast from the people nearby alone: log lifts = a + b log(sum of people x e^(-miles/25)).
 
     a and b are fitted to the working terminals that the model was tuned on.
     """
     known, counties = record(), pd.read_parquet(reference("counties.parquet"))
-    near = np.exp(-straight_miles(known, counties) / RULE_MILES) @ counties["population"].to_numpy()
-    fitted = (known["tuned"] & (known["basis"] != "failed")).to_numpy()
-    line = np.polyfit(np.log(near[fitted]), np.log(known["lifts"][fitted]), 1)
-    return pd.Series(np.exp(np.polyval(line, np.log(near))), known.index)
+
+    def log_people(points: pd.DataFrame) -> np.ndarray:
+        weights = np.exp(-straight_miles(points, counties) / RULE_MILES)
+        return np.log(weights @ counties["population"].to_numpy())
+
+    fitted = known[known["tuned"] & (known["basis"] != "failed")]
+    line = np.polyfit(log_people(fitted), np.log(fitted["lifts"]), 1)
+    sites = known if sites is None else sites
+    return pd.Series(np.exp(np.polyval(line, log_people(sites))), sites.index)
 
 
 def covered(lifts: "pd.Series[float]") -> "pd.Series[bool]":
@@ -173,6 +198,14 @@ def main() -> None:
     table = pd.concat([scores, table]).fillna("")
     print_table("Lifts a year", ["", *table], table.itertuples())
 
+    yards = chicago_yards(instance, options)
+    shown = yards[["lifts", "model", "rule"]].map(_rounded)
+    shown.loc["Root-mean-square error"] = [
+        "",
+        *(f"{_rms(yards[k], yards['lifts']):.2f}" for k in ("model", "rule")),
+    ]
+    print_table("Other Chicago yards", ["", "Real", "Model", "Rule"], shown.itertuples())
+
     transport = TransportModel(instance, options)
     half, most = catchment(transport, f"New: {GREER}")
     print(f"\nHalf of Greer's lifts are within {half:.0f} miles, and 90% within {most:.0f}.")
@@ -193,6 +226,11 @@ def main() -> None:
         header = ["", "All working", "Tuned on", "Others", *watched]
         print_table("Each shared parameter moved", header, rows)
         print_table("Inland Port Greer", ["Service", "Lifts a year"], shuttle(instance, options))
+
+
+def _rms(modelled: "pd.Series[float]", real: "pd.Series[float]") -> float:
+    misses = np.log(miss_factor(modelled.to_numpy(), real.to_numpy()))
+    return float(np.exp(np.sqrt((misses**2).mean())))
 
 
 def _rounded(lifts: float) -> str:

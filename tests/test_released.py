@@ -2,8 +2,9 @@
 
 Each archive in released/ holds a study on made-up flows, and the output folder that a release
 wrote for it. format-1 is from commit 796c9df. format-1-appraised is from 2b7d65d, and has trains,
-ports, county scores and an appraisal, whose figures later releases correct. Only the paths of the
-machine were taken out.
+ports, county scores and an appraisal, whose figures later releases correct. format-1-verdict is
+from a30a919, and adds random draws, a verdict and kept results. Only the paths of the machine were
+taken out.
 """
 
 import json
@@ -19,9 +20,11 @@ from pipeline.study.loading import load_study
 
 RELEASED = Path(__file__).parent / "released"
 every_release = pytest.mark.parametrize(
-    "released", ["format-1", "format-1-appraised"], indirect=True
+    "released", ["format-1", "format-1-appraised", "format-1-verdict"], indirect=True
 )
-appraised = pytest.mark.parametrize("released", ["format-1-appraised"], indirect=True)
+appraised = pytest.mark.parametrize(
+    "released", ["format-1-appraised", "format-1-verdict"], indirect=True
+)
 
 
 @pytest.fixture
@@ -92,7 +95,7 @@ def test_the_appraisal_and_the_county_scores_open_as_they_are(released):
         json.loads((out / "report/appraisal.json").read_bytes()),
     )
     assert within(stored, results.appraisal.model_dump(mode="json"))
-    assert results.appraisal.verdict is None
+    assert results.appraisal.verdict == stored.get("verdict")
     assert stored["sites"][0] in repr(results)
     assert stored["sites"][0] in results._repr_html_()
     counties = pd.read_csv(out / "report/opportunities.csv")

@@ -92,8 +92,8 @@ def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSi
     if job.study.ports.listed():
         ports = read_table(job.stored("places/ports.parquet"))
         terminals["port"] = docks(terminals, ports, job.study.ports.dock_miles)
-        terminals["on_dock"] = terminals["port"].notna()
-    return sites._replace(terminals=terminals)
+    terminals["on_dock"] = terminals["port"].notna() if "port" in terminals else False
+    return sites._replace(terminals=terminals.drop(columns="inland", errors="ignore"))
 
 
 def instance_tables(job: Job, sites: RoutedSites, dating: Dating) -> dict[str, pd.DataFrame]:

@@ -103,7 +103,9 @@ def test_every_bundled_correction_finds_its_row_and_has_a_source(reference_data)
     entries = CORRECTIONS.listed
     assert entries["source"].notna().all()
     for entry in entries[entries["change"] != "added"].itertuples():
-        named = (one[one["terminal"].str.contains(entry.terminal, regex=False)] for one in editions)
+        spot = pd.DataFrame({"lat": [entry.lat], "lon": [entry.lon]})
+        near = (one[straight_miles(one, spot)[:, 0] < 10] for one in editions)
+        named = (one[one["terminal"].str.contains(entry.terminal, regex=False)] for one in near)
         found = next(rows for rows in named if len(rows))
         twins = entry.terminal in ("Baltimore, MD", "Fort Lauderdale, FL")  # each names two yards
         assert found["change"].tolist() == [entry.change] * (1 + twins)
