@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pipeline.stages.runs import Run, run_stages
+from pipeline.study.catalogue import NARN_RAILROADS
 from pipeline.study.loading import load_study
 
 # 1,000 thousand tons in all. The last four rows fall to the region, mode, commodity and distance.
@@ -74,6 +75,12 @@ def small_study(folder: Path) -> Path:
     (folder / "terminals.csv").write_text(TERMINALS)
     (folder / "study.toml").write_text(STUDY)
     return folder / "study.toml"
+
+
+def narn_links(track):
+    """Lay out a table of county and railroad as main lines of the federal rail network."""
+    links = track.rename(columns={"county": "STCNTYFIPS", "railroad": "RROWNER1"})
+    return links.assign(COUNTRY="US", NET="M", **dict.fromkeys(NARN_RAILROADS[1:]))
 
 
 def run_study(study, out, *overrides, **scope):

@@ -16,10 +16,11 @@ from typer.testing import CliRunner
 import pipeline
 from flows.cli import app
 from pipeline.sources.counties import county_shapes
+from pipeline.sources.track import bundled_track
 from pipeline.study.examples import copy_example
 from tests.flows.processes import Shell
 from tests.sources.http_server import Reply, serving
-from tests.studies import run_study
+from tests.studies import narn_links, run_study
 
 FAF = """\
 fr_orig,dms_orig,dms_dest,fr_dest,fr_inmode,dms_mode,fr_outmode,sctg2,trade_type,tons_2017,tons_2040
@@ -48,12 +49,13 @@ def zones(tmp_path_factory):
 
 
 def mirrored(server, flows, zones, terminals):
-    """Serve the three downloads, and return the settings that lead to them."""
+    """Serve the four downloads, and return the settings that lead to them."""
     archive = zipped({"FAF5.7.1.csv": flows, "Read me.txt": "It stands in for FAF5."})
     addresses = {
         "faf5": server.serve("/FAF5.7.1.zip", Reply(archive)),
         "faf5-zones": server.serve("/zones.zip", Reply(zones)),
         "bts-terminals": server.serve_layer(terminals, page_size=100),
+        "narn-track": server.serve_fields(narn_links(bundled_track())),
     }
     return [f"downloads.{name}.url={url}" for name, url in addresses.items()]
 

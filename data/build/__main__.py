@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from data.build import counties, flows, gazetteer, networks, starter
+from data.build import counties, flows, gazetteer, networks, starter, track
 
 DATA = Path(__file__).resolve().parents[1]
 
@@ -21,6 +21,7 @@ def main() -> None:
         counties.build(DATA / "reference")
         gazetteer.build(DATA / "reference")
         networks.build(DATA / "reference")
+        track.build(DATA / "reference")
     people = pd.read_parquet(DATA / "reference" / "counties.parquet")
     flows.build(DATA / "examples", people)
     starter.build(DATA / "examples" / "starter", people)

@@ -32,7 +32,7 @@ CITY = ["state", "key"]
 def build(folder: Path) -> None:
     """Write gazetteer.parquet into `folder`, which must already hold counties.parquet."""
     shapes = _county_shapes(folder)
-    zips = _placed(_postal_codes(), shapes)
+    zips = _placed(postal_codes(), shapes)
     names = {"admin1code": "state", "latitude": "lat", "longitude": "lon"}
     towns = _placed(geonames_towns().rename(columns=names), shapes).dropna(subset="county")
     cities = _cities(zips.dropna(subset="county"), towns)
@@ -57,7 +57,7 @@ def build(folder: Path) -> None:
     )
 
 
-def _postal_codes() -> pd.DataFrame:
+def postal_codes() -> pd.DataFrame:
     """Return `zip_code, name, state, listed_county, lat, lon`."""
     columns = {1: "zip_code", 2: "name", 4: "state", 6: "listed_county", 9: "lat", 10: "lon"}
     with tempfile.TemporaryDirectory() as folder:

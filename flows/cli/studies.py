@@ -91,9 +91,9 @@ def init(
         )
     else:
         path = write_regional_study(folder, states, railroad)
-        from pipeline.demand.territory import warn_of_far_states  # Only this needs the GIS readers.
+        from pipeline.demand.track import warn_of_unreached_states  # It loads the GIS readers.
 
-        warn_of_far_states(load_study(path))
+        warn_of_unreached_states(load_study(path))
     say(f"Wrote {path}. Edit it, then run:\n  intermodal run {quoted(path)}")
 
 

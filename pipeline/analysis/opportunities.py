@@ -36,7 +36,8 @@ def rank_counties(
     picked = kept_apart(eligible, settings.count, settings.apart_miles)
     ranked["candidate"] = ranked.index.isin(picked)
     marks = ["candidate", "screened", "outside_territory"]
-    return ranked[[*_LEADING, *_FREIGHT, *marks, "construction_cost", "terminal", "estimated"]]
+    rest = ["construction_cost", "terminal", "estimated", "railroad"]
+    return ranked[[*_LEADING, *_FREIGHT, *marks, *rest]]
 
 
 def with_full_values(counties: pd.DataFrame, valued: pd.DataFrame) -> pd.DataFrame:

@@ -55,8 +55,12 @@ def territory_miles(sites: pd.DataFrame, own: pd.DataFrame) -> Floats:
     """Return how far each site lies outside the convex hull of the company's terminals."""
     if own.empty:
         return np.full(len(sites), np.inf)
-    hull = shapely.MultiPoint(own[["lon", "lat"]].to_numpy()).convex_hull
-    ways = shapely.shortest_line(shapely.points(sites[["lon", "lat"]].to_numpy()), hull)
+    return miles_outside(sites, shapely.MultiPoint(own[["lon", "lat"]].to_numpy()).convex_hull)
+
+
+def miles_outside(sites: pd.DataFrame, area: shapely.Geometry) -> Floats:
+    """Return the straight miles from each site to an area in longitude and latitude: 0 inside."""
+    ways = shapely.shortest_line(shapely.points(sites[["lon", "lat"]].to_numpy(float)), area)
     ends = shapely.get_coordinates(ways)
     return great_circle_miles(ends[::2], ends[1::2])
 

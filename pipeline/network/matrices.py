@@ -93,7 +93,10 @@ class Matrices:
         return self.road.among(self.road.terminals)
 
     def sites(self, max_rail_miles: float) -> pd.DataFrame:
-        """Say of each scored county whether the company's track passes near its centre."""
+        """Say of each scored county whether the company's track passes near its centre.
+
+        `anyones` is set if the network does not say whose its lines are, so that any line counts.
+        """
         counties, rights = self.rail.places, self.rail.graph.rights
         railroad, miles = self.study.terminals.railroad, counties["access_miles"].to_numpy()
         if rights is not None and railroad:
@@ -103,7 +106,7 @@ class Matrices:
         on_track = reached & (miles <= max_rail_miles)
         return pd.DataFrame(
             {"place": counties["point"], "rail_access_miles": miles, "on_track": on_track}
-        )
+        ).assign(anyones=rights is None or not railroad)
 
     def site_linehaul(self, sites: pd.DataFrame) -> Floats:
         """Rows of `sites` x terminals, twice: by rail to the terminal, and back."""

@@ -12,12 +12,13 @@ from pipeline.earth import Shapes, line_miles
 from pipeline.errors import InputError, first_few, nearest
 from pipeline.network.attributes import CLOSING_WORDS, codes
 from pipeline.network.graph import Graph
+from pipeline.study.catalogue import NARN_IN_SERVICE
 from pipeline.study.railroads import railroad_family
 
 log = logging.getLogger(__name__)
 
-# The codes of NET. Main line, industrial lead, other track, siding and yard:
-FREIGHT = ("M", "I", "O", "S", "Y")
+# The codes of NET. In service:
+FREIGHT = NARN_IN_SERVICE
 # Abandoned, removed, trail, out of service, ferry, and tourist or museum line:
 NO_FREIGHT = ("A", "R", "T", "X", "F", "Z")
 

@@ -162,6 +162,7 @@ def _terminals(study: Study) -> list[object]:
         scored
         and f"Counties within {scored.max_rail_miles:g} miles of track are scored, and up to "
         f"{scored.count:,} of the best, {scored.apart_miles:g} miles apart, become candidates",
+        scored and scored.track and "Only counties that the company reaches are scored",
         scored
         and scored.territory_miles is not None
         and f"They lie within {scored.territory_miles:,g} miles of the area its terminals span",
@@ -250,8 +251,8 @@ def _listed(codes: Sequence[int], names: dict[str, str]) -> str:
     return ", ".join(names.get(str(code), str(code)).lower() for code in codes)
 
 
-def credits_of(study: Study) -> list[Credit]:
-    """List the data that the study really uses."""
+def credits_of(study: Study, track: str | None = None) -> list[Credit]:
+    """List the data that the study really uses. `track` is the kind of table of track, if any."""
     counties, network = study.counties, study.network
     flows = _names(study.demand.path or [study.demand.source or ""])
     faf = "the Freight Analysis Framework (Bureau of Transportation Statistics and FHWA)"
@@ -275,6 +276,7 @@ def credits_of(study: Study) -> list[Credit]:
         _network("Roads", network.road),
         *([_network("Drayage roads", network.drayage_road)] if network.drayage_road else []),
         _network("Rail", network.rail),
+        *([_track(study, track)] if track else []),
         Credit("Terminals", _terminal_sources(study)),
         *([Credit("Ports", _port_sources(study))] if study.ports.listed() else []),
         Credit(
@@ -295,6 +297,18 @@ def _network(subject: str, source: str) -> Credit:
     if any(mark in name.lower() for mark in (".osm", ".pbf", ".graphml")):
         return Credit(subject, f"{name}; OpenStreetMap data is {_OSM} (ODbL).", _OSM)
     return Credit(subject, f"{name}.")
+
+
+def _track(study: Study, kind: str) -> Credit:
+    subject, named = "Whose track", study.opportunities and study.opportunities.track
+    if kind == "narn":
+        text = "Owners and trackage rights in USDOT's North American Rail Network."
+        return Credit(subject, text, "Rail: USDOT")
+    if kind == "file":
+        return Credit(subject, f"From {_names([named or ''])}.")
+    text = "The bundled table of main lines and trackage rights, which is model-labelled."
+    stood_in = " It stands in for the federal rail network's." * (named != "bundled")
+    return Credit(subject, text + stood_in, "Whose track: model-labelled")
 
 
 def _port_sources(study: Study) -> str:

@@ -65,7 +65,7 @@ def _write_layers(contents: Contents, path: Path) -> None:
     with TemporaryDirectory() as folder:
         package = Path(folder, path.name)
         for name, layer in vars(contents.geography).items():
-            if len(layer) or name not in ("ports", "rail_lanes", "opportunities"):
+            if len(layer) or name not in ("ports", "rail_lanes", "opportunities", "track"):
                 flag = {} if name in ("states", "networks") else _flag(contents)
                 multi = name not in ("terminals", "ports")
                 layer.assign(**flag).to_file(

@@ -22,7 +22,8 @@ _SLIVER = 0.003  # Square degrees: about ten square miles.
 class Geography:
     """The layers of the map and of the GeoPackage, in longitude and latitude.
 
-    The last three are empty in a study with no ports, train services or scored counties.
+    The last four are empty in a study with no ports, train services, scored counties or table of
+    track. `track` has the counties that the company reaches.
     """
 
     states: gpd.GeoDataFrame
@@ -34,6 +35,7 @@ class Geography:
     ports: gpd.GeoDataFrame
     rail_lanes: gpd.GeoDataFrame
     opportunities: gpd.GeoDataFrame
+    track: gpd.GeoDataFrame
 
 
 def locate(
@@ -43,6 +45,7 @@ def locate(
     points: pd.DataFrame,
     terminals: pd.DataFrame,
     networks: gpd.GeoDataFrame,
+    track: pd.DataFrame,
     build: bool,
     expanded: Mapping[str, float],
 ) -> Geography:
@@ -65,7 +68,8 @@ def locate(
         terminals=_terminals(terminals, analysis["sites"], expanded, build),
         ports=_ports(points, analysis["places"]),
         rail_lanes=_rail_lanes(analysis["site_lanes"], terminals.set_index("terminal")),
-        opportunities=_opportunities(analysis["opportunities"], counties.set_index("county")),
+        opportunities=_with_shapes(analysis["opportunities"], counties.set_index("county")),
+        track=_with_shapes(track, counties.set_index("county")),
     )
 
 
@@ -75,6 +79,11 @@ def core_places(catchments: pd.DataFrame) -> pd.DataFrame:
     lifts = ranked.groupby("site")["lifts"]
     held_before = lifts.cumsum() - ranked["lifts"]
     return ranked.loc[held_before < CORE_SHARE * lifts.transform("sum"), ["site", "place"]]
+
+
+def outline_of(counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return one shape that covers some counties, or none if there are none."""
+    return _without_slivers(_dissolve(counties.assign(whole=""), "whole"))
 
 
 def _dissolve(areas: gpd.GeoDataFrame, key: str) -> gpd.GeoDataFrame:
@@ -120,9 +129,9 @@ def _rail_lanes(lanes: pd.DataFrame, terminals: pd.DataFrame) -> gpd.GeoDataFram
     return gpd.GeoDataFrame(lanes, geometry=shapely.linestrings(np.stack(ends, axis=1)), crs=CRS)
 
 
-def _opportunities(scores: pd.DataFrame, counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    shapes = counties.geometry[scores.get("county", [])].to_numpy()
-    return gpd.GeoDataFrame(scores, geometry=shapes, crs=CRS)
+def _with_shapes(table: pd.DataFrame, counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    shapes = counties.geometry[table.get("county", [])].to_numpy()
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=CRS)
 
 
 def _terminals(

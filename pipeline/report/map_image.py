@@ -19,6 +19,7 @@ from pipeline.report.scene import ASPECT, COLOURS, STARRED, SYMBOLS, UNITS_PER_M
 
 MAP_WIDTH_INCHES = 8.0
 _LEGEND_INCHES = 2.2
+_LEGEND_LETTERS = 21  # as many as fit on a line of it
 SIZE_INCHES = (MAP_WIDTH_INCHES / ASPECT, MAP_WIDTH_INCHES + _LEGEND_INCHES)
 
 _PX_PER_INCH = 96
@@ -51,6 +52,7 @@ def draw_map(axes: Axes, scene: Scene) -> None:
     draw(states := in_view(scene.states), COLOURS["land"], "none", 0)
     for fill, places in scene.places.groupby(scene.shadings[0].fills):
         draw(in_view(places["outline"].to_numpy()), fill, "white", 0.3 * weight)
+    draw(in_view(scene.track), COLOURS["track"], "none", 0)
     if "road" not in scene.hidden:
         draw(_paths(scene.networks["road"]), "none", COLOURS["road"], 0.4 * weight)
     draw(_paths(scene.networks["rail"]), "none", COLOURS["rail"], 0.4 * weight)
@@ -104,19 +106,25 @@ def _draw_legend(axes: Axes, scene: Scene) -> None:
     lines = {
         "flow": Line2D([], [], label="Main rail lanes", color=COLOURS["flow"], lw=3, alpha=0.6),
         "catchment": Patch(label="Core catchment", fill=False, edgecolor=COLOURS["catchment"]),
+        "track": Patch(label="On the company's track, not scored", facecolor=COLOURS["track"]),
         "rail": Line2D([], [], label="Rail", color=COLOURS["rail"], linewidth=1),
         "road": Line2D([], [], label="Road", color=COLOURS["road"], linewidth=1),
     }
     entries: list[Artist] = [
         *(Line2D([], [], label=s.label, **_marker(s)) for k, s in SYMBOLS.items() if k in kinds),
         *(entry for layer, entry in lines.items() if layer not in scene.hidden),
-        Patch(label=f"\n{textwrap.fill(shading.heading, 20)}", visible=False),
+        Patch(label=f"\n{shading.heading}", visible=False),
         *(
             Patch(label=text, facecolor=colour, edgecolor=COLOURS["border"], linewidth=0.3)
             for colour, text in shading.legend
         ),
     ]
-    axes.legend(handles=entries, loc="upper left", bbox_to_anchor=(1.01, 1), labelspacing=0.7)
+    labels = ["\n".join(map(_wrapped, str(one.get_label()).split("\n"))) for one in entries]
+    axes.legend(entries, labels, loc="upper left", bbox_to_anchor=(1.01, 1), labelspacing=0.7)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _LEGEND_LETTERS)
 
 
 def _marker(symbol: Symbol, size: float = 1.0) -> dict[str, Any]:

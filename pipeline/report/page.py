@@ -33,7 +33,6 @@ class Contents:
 
     title: str
     illustrative: bool
-    on_any_track: bool
     lift_charge: float  # what shippers pay for a lift
     result: Result
     analysis: Analysis

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyproj import Proj
 
 from pipeline.report.formats import start_of
-from pipeline.report.geography import Geography
+from pipeline.report.geography import Geography, outline_of
 from pipeline.report.labels import place_labels
 from pipeline.report.outlines import Outlines
 from pipeline.report.shading import LAND, Shading, shadings_of
@@ -31,6 +31,7 @@ COLOURS = {
     "rail": "#56606b",
     "catchment": CHOSEN,
     "flow": CHOSEN,
+    "track": "#3f8fd630",  # see-through, so that other shadings show under it
 }
 SHARE_RAMP = ("#fdf0e4", "#fadcc0", "#f5bf93", "#eb9a63", "#d9753c")
 
@@ -88,13 +89,15 @@ class Scene:
     """The layers in map units, with y running south. `home` frames the region, `whole` all.
 
     `terminals` includes the ports. `flows` are the new sites' largest rail lanes, and
-    `county_lanes` those that a terminal in each scored county would have.
+    `county_lanes` those that a terminal in each scored county would have. `track` covers the
+    counties that the company reaches but that have no score, such as those outside the region.
     """
 
     states: NDArray[np.object_]
     places: pd.DataFrame
     catchments: pd.DataFrame
     networks: dict[str, Outlines]
+    track: NDArray[np.object_]
     terminals: pd.DataFrame
     flows: pd.DataFrame
     opportunities: pd.DataFrame
@@ -107,7 +110,7 @@ class Scene:
     def hidden(self) -> set[str]:
         """The layers that the map opens without: they are empty, or would bury the scores."""
         busy = () if self.opportunities.empty else ("road", "catchment")
-        return {*busy, *["flow"] * self.flows.empty}
+        return {*busy, *["flow"] * self.flows.empty, *["track"] * (not len(self.track))}
 
 
 def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
@@ -135,6 +138,7 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
         x, y = to_units(table.reindex(columns=["lon", "lat"]).to_numpy(dtype=float)).T
         return pd.DataFrame(table).assign(x=x, y=y)
 
+    track = geography.track
     shapes, spots = project(places), project(terminals)
     is_site = ((terminals["role"] == "candidate") | terminals["kind"].isin(STARRED)).to_numpy()
     ports = geography.ports.rename(columns={"name": "terminal"}).assign(kind="port", role="port")
@@ -145,13 +149,14 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
             {"site": geography.catchments["site"], "outline": project(geography.catchments)}
         ),
         networks={name: traced(name) for name in ("road", "rail")},
+        track=project(outline_of(track[~track["county"].isin(scores.get("county", []))])),
         terminals=_labelled(placed(pd.concat([terminals, ports], ignore_index=True))),
         flows=_largest(
             pd.DataFrame(geography.rail_lanes).assign(line=project(geography.rail_lanes))
         ),
         opportunities=_ranked(placed(scores)),
         county_lanes=placed(county_lanes),
-        shadings=shadings_of(places, scores),
+        shadings=shadings_of(places, scores, knows_track=not track.empty),
         home=box_around(np.concatenate([shapes[in_focus], spots[is_site]])),
         whole=box_around(np.concatenate([shapes[has_freight], spots])),
     )

@@ -33,13 +33,19 @@ class Shading(NamedTuple):
     legend: list[tuple[str, str]]
 
 
-def shadings_of(places: pd.DataFrame, opportunities: pd.DataFrame) -> list[Shading]:
-    """Return every way to shade the places. The map opens with the first."""
+def shadings_of(
+    places: pd.DataFrame, opportunities: pd.DataFrame, *, knows_track: bool = False
+) -> list[Shading]:
+    """Return every way to shade the places. The map opens with the first.
+
+    With `knows_track`, the company's unscored counties are tinted, so bare land is off its track.
+    """
     if opportunities.empty:
         return [_demand(places)]
     far = opportunities["outside_territory"]
     is_far = places["place"].isin(opportunities["county"][far]).to_numpy()
-    rest = [*[(_FAR, "Outside the company's territory")] * bool(far.any()), (LAND, "Not scored")]
+    bare = "Off the company's track" if knows_track else "Not scored"
+    rest = [*[(_FAR, "Outside the company's territory")] * bool(far.any()), (LAND, bare)]
     scores = opportunities[~far].set_index("county").reindex(places["place"])
     npv, lifts, ratio = (
         scores[name].to_numpy(dtype=float) for name in ("npv", "lifts", "benefit_cost_ratio")

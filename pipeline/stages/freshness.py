@@ -85,6 +85,9 @@ class Store:
                 part = path.suffix if path.stem == found.path.stem else path.name
                 files[found.written + f" ({part})" * (path != found.path)] = path
         checksums = {label: self.checksums.of(path) for label, path in files.items()}
+        for found in self.inputs(stage.name):
+            if found.source and found.source.optional:  # Doing without it is a result too.
+                checksums[found.written] = checksums[found.written] or "not downloaded"
         return Recipe(_settings(self.study, stage), checksums, code_identity())
 
     def catches_up(self, name: str) -> bool:

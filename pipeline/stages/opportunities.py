@@ -1,9 +1,12 @@
 """Find the freight that a terminal would get in each county, with no regard to what it costs."""
 
+import logging
+
 import pandas as pd
 
 from pipeline.demand.candidates import territory_miles
-from pipeline.errors import InputError
+from pipeline.demand.track import company_counties, study_track
+from pipeline.errors import CAUTION, InputError
 from pipeline.market.scan import scan
 from pipeline.market.transport import TransportModel
 from pipeline.stages.context import Job
@@ -18,12 +21,16 @@ from pipeline.stages.sites import (
 from pipeline.stages.terminals import COSTS
 from pipeline.store.tables import read_table, write_table
 from pipeline.study.finance import Finance
+from pipeline.study.railroads import railroad_marks
 from pipeline.study.solver import Options
+
+log = logging.getLogger(__name__)
 
 
 def run(job: Job) -> None:
-    counties, model = _counties_on_track(job), job.study.model
     existing = stored_sites(job, read_table(job.stored("terminals/existing.parquet")))
+    counties = _counties_on_track(job, existing.terminals.query("role == 'own'"))
+    model = job.study.model
     sites = with_counties(job, existing, counties, model.max_drayage_miles, joined=False)
     free = sites.terminals.assign(**dict.fromkeys(COSTS, float("nan")))
     # Of all the money, shippers feel only the charge for a lift.
@@ -55,10 +62,11 @@ def run(job: Job) -> None:
         write_table(job.folder / f"{name}.parquet", table)
 
 
-def _counties_on_track(job: Job) -> pd.DataFrame:
-    track = read_table(job.stored("distances/sites.parquet"))
+def _counties_on_track(job: Job, own: pd.DataFrame) -> pd.DataFrame:
+    """Return the counties to score, each with the `railroad` on whose line it is, if known."""
+    track = _with_railroads(job, read_table(job.stored("distances/sites.parquet")), own)
     points = read_table(job.stored("places/points.parquet"))
-    counties = points[points["place"].isin(track["place"][track["on_track"]])]
+    counties = points.merge(track.loc[track["on_track"], ["place", "railroad"]])
     if counties.empty:
         raise InputError(
             "No county of the region has its centre near track that the company may use (the "
@@ -69,7 +77,32 @@ def _counties_on_track(job: Job) -> pd.DataFrame:
     listed = read_table(job.stored("terminals/points.parquet"))["terminal"].str.casefold()
     name = counties["name"]
     terminal = name.mask(name.str.casefold().isin(listed), name + " (county centre)")
-    return counties[["place", "name", "lat", "lon"]].assign(terminal=terminal)
+    return counties[["place", "name", "lat", "lon", "railroad"]].assign(terminal=terminal)
+
+
+def _with_railroads(job: Job, sites: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """Keep the region's counties that the company reaches, and store all that it reaches."""
+    railroad, settings = job.study.terminals.railroad, job.study.opportunities
+    if not (settings and settings.track):
+        if sites["anyones"].any():
+            log.warning(
+                f"{CAUTION}Counties are scored on anyone's track, so the company may not reach "
+                'the best. To keep to its own, add track = "bundled" or "narn" under '
+                f"[opportunities]{'' if railroad else ', and set terminals.railroad'}."
+            )
+        marks = pd.Series(", ".join(railroad_marks(railroad or "")), sites.index, dtype="str")
+        return sites.assign(railroad=marks.mask(sites["anyones"]))
+    track = study_track(job.study, own)
+    reached = company_counties(track, railroad)
+    write_table(job.folder / "track.parquet", reached.assign(source=track.kind))
+    sites = sites.merge(reached.rename(columns={"county": "place"}))
+    if sites.empty:
+        raise InputError(
+            f"{railroad or 'No railroad'} reaches {'no' if railroad else 'any'} county of the "
+            f"region, according to {track.label}. Check region.states and terminals.railroad, or "
+            "give your own table in opportunities.track."
+        )
+    return sites
 
 
 def _open_to_all(

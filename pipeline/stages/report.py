@@ -21,12 +21,16 @@ def run(job: Job) -> None:
     analysis = Analysis.read(job.stored_by("analyse"))
     appraisal, cost = analysis.facts.appraisal, study.model.cost
     place_of = read_table(job.stored("places/counties.parquet"))[["county", "place"]]
+    track = pd.DataFrame(columns=["county", "railroad", "source"])
+    if study.opportunities and study.opportunities.track:
+        track = read_table(job.stored("opportunities/track.parquet"))
     geography = locate(
         analysis,
         counties=county_shapes().merge(place_of, how="left"),
         points=read_table(job.stored("places/points.parquet")),
         terminals=read_table(job.stored("scenarios/sites.parquet")),
         networks=gpd.read_parquet(job.stored("distances/map.parquet")),
+        track=track,
         build=bool(result.added) and not (appraisal and appraisal.verdict == "do-not-build"),
         expanded=result.built.expanded,
     )
@@ -35,7 +39,6 @@ def run(job: Job) -> None:
     contents = Contents(
         title=study.name,
         illustrative=study.demand.illustrative,
-        on_any_track=bool(study.opportunities) and study.network.rail == "bundled",
         lift_charge=cost.lift_charge if cost else 0.0,
         result=result,
         analysis=analysis,
@@ -45,7 +48,7 @@ def run(job: Job) -> None:
         far_warnings=[without_folders(warning) for warning in far_warnings(notes)],
         spreading=spreading_of(study, read_table(job.stored("disaggregate/shares.parquet"))),
         assumptions=assumptions_of(study, result, _access_miles(job, tuple(result.built.added))),
-        credits=credits_of(study),
+        credits=credits_of(study, next(iter(track["source"]), None)),
     )
     write_report(contents, job.folder)
 

@@ -8,6 +8,7 @@ from pipeline.analysis.appraisal.single_sites import ScannedSites
 from pipeline.analysis.opportunities import main_lanes, rank_counties
 from pipeline.demand.draws import Scenarios
 from pipeline.demand.places import NEAR_MILES
+from pipeline.demand.track import warn_of_sites_off_track
 from pipeline.earth import straight_miles
 from pipeline.errors import InputError, first_few
 from pipeline.stages.calendar import Dating
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 def run(job: Job) -> None:
     study = job.study
     sites = stored_sites(job, read_table(job.stored("terminals/terminals.parquet")))
+    listed = sites.terminals["terminal"]
     if study.region.freight == "nation" and study.region.outside != "county":
         _warn_of_far_candidates(job, sites.terminals)
     if study.opportunities:
@@ -47,6 +49,13 @@ def run(job: Job) -> None:
     sites = screened(job, sites, study.terminals.min_spacing_miles)
     if study.opportunities:
         sites = sites._replace(terminals=with_costs(sites.terminals, study, like_listed=True))
+    if study.opportunities and study.opportunities.track:
+        candidates = sites.terminals.query("role == 'candidate' and status == 'open'")
+        warn_of_sites_off_track(
+            candidates[candidates["terminal"].isin(listed)],
+            read_table(job.stored("opportunities/track.parquet"))["county"],
+            study.terminals.railroad or "any railroad",
+        )
     check_commitments(read_table(job.folder / "lanes.parquet", lambda c: c == "committed"), sites)
     for name, table in ({"sites": sites.terminals} | instance_tables(job, sites, dating)).items():
         (job.folder / name).parent.mkdir(exist_ok=True)

@@ -159,6 +159,7 @@ _BEFORE_REPORT = (
         "opportunities",
         "Find the freight of a terminal in each county",
         writes=(*_tables("counties lanes lifts changes freight scenarios growth"), "start.json"),
+        may_write=_tables("track"),
         reads=(
             *_INSTANCE_READS + _COUNTY_MILES,
             *_in("terminals", "existing") + _in("distances", "sites"),
@@ -167,6 +168,7 @@ _BEFORE_REPORT = (
             *_INSTANCE_SETTINGS,
             "model",
             "terminals.railroad",
+            "opportunities.track",
             "solver.scenarios",
             "lift_surcharge",
         ),
@@ -278,6 +280,10 @@ def stages_of(study: Study) -> dict[str, Stage]:
             ),
         )
         extend("report", (f"opportunities/{NOTES}",))
+        if study.opportunities and study.opportunities.track:
+            extend("opportunities", bundled=("track.csv",))
+            extend("opportunities scenarios", bundled=_tables("counties"))
+            extend("report", _in("opportunities", "track"))
     else:
         del stages["opportunities"]
     return stages

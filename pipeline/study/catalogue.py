@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Literal
 from urllib.parse import unquote, urlsplit
@@ -15,18 +15,26 @@ Kind = Literal["file", "arcgis"]
 
 @dataclass(frozen=True)
 class Source:
-    """A file at an address, or a layer of an ArcGIS service that is read page by page."""
+    """A file at an address, or a layer of an ArcGIS service that is read page by page.
+
+    With `distinct`, only the different values of those fields are read, as a CSV table, from the
+    features that match `where`. A run goes on without a source that is `optional`.
+    """
 
     name: str
     url: str
     filename: str
     kind: Kind = "file"
     sha256: str | None = None
+    distinct: tuple[str, ...] = ()
+    where: str = ""
+    optional: bool = False
 
     @property
     def path(self) -> Path:
         """The place of the download in the cache, whether or not it is there yet."""
-        return cache_folder() / hashlib.sha256(self.url.encode()).hexdigest()[:16] / self.filename
+        asked = "".join([self.url, *self.distinct, self.where])
+        return cache_folder() / hashlib.sha256(asked.encode()).hexdigest()[:16] / self.filename
 
 
 _FAF5 = "https://faf.ornl.gov/faf5/Data/Download_Files"
@@ -57,6 +65,20 @@ SOURCES = {name: Source(name, url, url.rpartition("/")[2]) for name, url in _FIL
     for name, layer in _LAYERS.items()
 }
 
+NARN_TRACK = "narn-track"
+NARN_COUNTY = "STCNTYFIPS"
+NARN_RAILROADS = (*(f"RROWNER{n}" for n in range(1, 4)), *(f"TRKRGHTS{n}" for n in range(1, 10)))
+# The codes of NET for track in service: main line, industrial lead, other track, siding and yard.
+NARN_IN_SERVICE = ("M", "I", "O", "S", "Y")
+SOURCES[NARN_TRACK] = replace(
+    SOURCES["narn"],
+    name=NARN_TRACK,
+    filename=f"{NARN_TRACK}.csv",
+    distinct=(NARN_COUNTY, *NARN_RAILROADS),
+    where=f"COUNTRY = 'US' AND NET IN ({', '.join(map(repr, NARN_IN_SERVICE))})",
+    optional=True,
+)
+
 
 def find_source(name_or_url: str, *, url: str | None = None, sha256: str | None = None) -> Source:
     """Return a named source or the one at an address. `url` gives a name another address."""
@@ -78,10 +100,14 @@ def find_source(name_or_url: str, *, url: str | None = None, sha256: str | None 
     if re.search(r"/(Feature|Map)Server/\d+$", str(path), re.IGNORECASE):
         kind = "arcgis"
         filename = f"{known.name if known else 'layer'}.geojson"
+        if known and known.distinct:
+            filename = known.filename
     elif known and not path.suffix:
         kind, filename = known.kind, known.filename
     filename = filename or "download"
-    return Source(known.name if known else filename, url, filename, kind, sha256)
+    if known:
+        return replace(known, url=url, filename=filename, kind=kind, sha256=sha256)
+    return Source(filename, url, filename, kind, sha256)
 
 
 def by_hand_from(source: Source) -> str:

@@ -44,6 +44,7 @@ def write_regional_study(folder: Path, region: Iterable[str], railroad: str) -> 
         r"name = .*": f'name = "{mark} in {where}, {national["demand"]["year"]}"',
         r"states = \[[^]]*\]": f"states = [{listed}]",
         r'railroad = ".*?"': f'railroad = "{mark}"',
+        r'track = ".*?"': 'track = "narn"',
         r"q = .*": "q = 1                # how many to build; max_q = 3 instead allows up to three",
     }.items():
         text = re.sub(f"(?m)^{line}", new, text, count=1)

@@ -193,8 +193,11 @@ class Services(Section):
 class Opportunities(Section):
     count: Annotated[Whole, Field(le=MOST_GENERATED)] = 20
     """How many of the best counties become candidates. Assumed."""
+    track: Text | None = None
+    """[Which counties each railroad reaches](freight.md#whose-track): `bundled`, `narn` or a table.
+    Only the company's are scored. Default: no table."""
     max_rail_miles: Positive = 15.0
-    """The furthest that a county's centre may be from track. Assumed."""
+    """The furthest that a county's centre may be from a line of `network.rail`. Assumed."""
     territory_miles: Amount | None = None
     """Keep candidates this near the convex hull of own terminals. Default: no limit."""
     apart_miles: Amount = 50.0

@@ -4,7 +4,6 @@ A key that is left out filters nothing and leaves the paper's model as it is.
 """
 
 import os
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -12,7 +11,7 @@ from pydantic import Field, PrivateAttr
 
 from pipeline.errors import InputError, nearest
 from pipeline.study import freight
-from pipeline.study.catalogue import SOURCES, ZONES_OF_RELEASE, Source, find_source
+from pipeline.study.catalogue import NARN_TRACK, SOURCES, ZONES_OF_RELEASE, Source, find_source
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.fields import Amount, Count, Section, Several, Text
 from pipeline.study.finance import Finance
@@ -34,8 +33,10 @@ FILE_KEYS: dict[str, dict[str, str]] = {
     "network.drayage_road": {},
     "terminals.path": {},
     "terminals.source": {"bts": "bts-terminals"},
+    "opportunities.track": {"narn": NARN_TRACK},
 }
-_NOT_FILES = ("bundled", "osm")
+# The words that name no file, by section.
+_NOT_FILES = {"network": ("bundled", "osm"), "opportunities": ("bundled",)}
 
 
 class Input(NamedTuple):
@@ -168,13 +169,14 @@ class Study(Section):
 
     def inputs(self, key: str) -> list[Input]:
         """Return the files that a setting names, with where each comes from."""
-        value = attrgetter(key)(self)
+        section, _, name = key.partition(".")
+        value: Any = getattr(getattr(self, section), name, None)  # The section may be absent.
         if key == "counties.zones" and value is None:
             value = ZONES_OF_RELEASE.get(self.demand.source or "")
         elif key == "counties.weights":
             value = [rule.path for rule in value]
         words = [value] if isinstance(value, str) else value or []
-        built_in = _NOT_FILES if key.startswith("network.") else ()
+        built_in = _NOT_FILES.get(section, ())
         return [self._resolve(key, word) for word in words if word not in built_in]
 
     def beside(self, written: str) -> Path:

@@ -171,13 +171,18 @@ def test_status_writes_nothing(invoke, study, out):
 
 @pytest.mark.parametrize(
     ("states", "railroad", "far"),
-    [("OR", "CSX", "Oregon:"), ("OR,ME", "UP", "Maine:"), ("GA,SC", "NS", ""), ("IA", "IAIS", "")],
+    [
+        ("OR", "CSX", "CSX does not seem to reach Oregon:"),
+        ("IL,IN", "UP", "UP does not seem to reach Indiana:"),
+        ("GA,SC", "NS", ""),
+        ("IA", "IAIS", "IAIS is not in the bundled table"),
+    ],
 )
 def test_init_warns_of_states_that_the_railroad_does_not_reach(invoke, states, railroad, far):
     warned = " ".join(
         invoke("init", "new", "--states", states, "--railroad", railroad).stderr.split()
     )
-    assert f"{railroad} does not seem to reach {far}" in warned if far else not warned
+    assert far in warned if far else not warned
 
 
 def test_init_writes_a_study_and_never_overwrites(invoke):

@@ -1,8 +1,10 @@
 """A web server on loopback that plays back scripted replies and acts as an ArcGIS service."""
 
 import json
+import re
+import sqlite3
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -46,7 +48,10 @@ class Server:
         return self.url(path)
 
     def serve_layer(self, features, *, page_size=1000, edited=None, before=()):
-        """Act as a layer of GeoJSON features, whose pages come after the replies in `before`."""
+        """Act as a layer of GeoJSON features, whose pages come after the replies in `before`.
+
+        Like the federal rail network's, it refuses to skip more than a page by offset.
+        """
         description = {"objectIdField": "OBJECTID", "maxRecordCount": page_size}
         if edited:
             description["editingInfo"] = {"lastEditDate": edited}
@@ -57,12 +62,42 @@ class Server:
                 return json_reply({"count": len(features)})
             if interruptions:
                 return interruptions.pop(0)
-            start = int(request.query["resultOffset"])
+            if (start := int(request.query.get("resultOffset", 0))) > page_size:
+                return json_reply({"error": {"code": 400, "message": "The offset is too deep."}})
             stop = start + min(int(request.query["resultRecordCount"]), page_size)
-            return json_reply({"type": "FeatureCollection", "features": features[start:stop]})
+            after = last_id_before(request)
+            later = [
+                one for one in features if after is None or one["properties"]["OBJECTID"] > after
+            ]
+            return json_reply({"type": "FeatureCollection", "features": later[start:stop]})
 
         self.serve(f"{LAYER_PATH}/query", query)
         return self.serve(LAYER_PATH, json_reply(description))
+
+    def serve_fields(self, links, *, page_size=1000, says_when_cut=True):
+        """Act as a layer that answers queries of distinct values, by running their SQL."""
+        path = "/arcgis/rest/services/Fields/FeatureServer/0"
+
+        def query(request):
+            asked = request.query
+            with closing(sqlite3.connect(":memory:")) as database:
+                links.to_sql("links", database)
+                database.row_factory = sqlite3.Row
+                chosen = f"FROM links WHERE {asked['where']}"
+                if asked.get("returnCountOnly") == "true":
+                    return json_reply(
+                        {"count": database.execute(f"SELECT COUNT(*) {chosen}").fetchone()[0]}
+                    )
+                if (asked["returnDistinctValues"], asked["returnGeometry"]) != ("true", "false"):
+                    return json_reply({"error": {"code": 400}})
+                fields, order = asked["outFields"], asked["orderByFields"]
+                sql = f"SELECT DISTINCT {fields} {chosen} ORDER BY {order}"
+                rows = [{"attributes": dict(row)} for row in database.execute(sql)]
+            cut = {"exceededTransferLimit": True} if says_when_cut and rows[page_size:] else {}
+            return json_reply({"features": rows[:page_size], **cut})
+
+        self.serve(f"{path}/query", query)
+        return self.serve(path, json_reply({"maxRecordCount": page_size}))
 
     def answer(self, request):
         self.requests.append(request)
@@ -74,6 +109,12 @@ class Server:
             if tag in reply.headers and request.headers.get(condition) == reply.headers[tag]:
                 return Reply(status=304)
         return reply
+
+
+def last_id_before(request):
+    """Return the OBJECTID after which a request's page starts, or None for the first page."""
+    found = re.search(r"OBJECTID > (\d+)", request.query["where"])
+    return found and int(found[1])
 
 
 def json_reply(content):

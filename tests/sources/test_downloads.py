@@ -20,7 +20,7 @@ from pipeline.sources.remote import transfer
 from pipeline.sources.remote.downloads import fetch
 from pipeline.sources.terminals import read_terminals
 from pipeline.study.catalogue import find_source
-from tests.sources.http_server import LAYER_PATH, Reply, json_reply, serving
+from tests.sources.http_server import LAYER_PATH, Reply, json_reply, last_id_before, serving
 from tests.sources.saving import deflate64_zip
 
 
@@ -189,7 +189,7 @@ def test_a_layer_is_paged_again_only_after_an_edit(server):
     fetch(source, refresh=True)
     server.requests.clear()
     assert fetch(source, refresh=True).status == "unchanged"
-    assert not any("resultOffset" in request.query for request in server.requests)
+    assert not pages_after(server)
     server.serve_layer(FEATURES[1:], edited=2)
     assert fetch(source, refresh=True).status == "downloaded"
 
@@ -219,20 +219,25 @@ def test_a_layer_edited_during_paging_is_not_kept(server):
         fetch(source, refresh=True)
 
 
-def offsets(server):
-    return [
-        asked.query["resultOffset"] for asked in server.requests if "resultOffset" in asked.query
-    ]
+def pages_after(server):
+    return [last_id_before(asked) for asked in server.requests if "outFields" in asked.query]
+
+
+def test_a_layer_is_paged_by_its_ids_where_deep_offsets_are_refused(server):
+    gapped = [one | {"properties": {"OBJECTID": 10 * at + 1}} for at, one in enumerate(FEATURES)]
+    source = find_source(server.serve_layer(gapped, page_size=2))
+    assert json.loads(fetch(source, refresh=False).path.read_bytes())["features"] == gapped
+    assert pages_after(server) == [None, 11, 31, 51]
 
 
 def test_a_quota_is_waited_out(server, pauses):
     url = server.serve_layer(FEATURES, page_size=3, before=[FIRST_PAGE, QUOTA])
     assert fetch(find_source(url), refresh=False).status == "downloaded"
     assert pauses == [60]
-    assert offsets(server) == ["0", "3", "3", "6"]
+    assert pages_after(server) == [None, 2, 2, 5]
 
 
-@pytest.mark.parametrize(("edited", "asked_again"), [(1, ["3", "6"]), (2, ["0", "3", "6"])])
+@pytest.mark.parametrize(("edited", "asked_again"), [(1, [2, 5]), (2, [None, 2, 5])])
 def test_finished_pages_are_kept_until_the_layer_is_edited(server, edited, asked_again):
     source = find_source(server.serve_layer(FEATURES, edited=1, before=[FIRST_PAGE, *[QUOTA] * 4]))
     with pytest.raises(DownloadError, match="quota exceeded"):
@@ -240,7 +245,7 @@ def test_finished_pages_are_kept_until_the_layer_is_edited(server, edited, asked
     server.requests.clear()
     server.serve_layer(FEATURES, page_size=3, edited=edited)
     assert json.loads(fetch(source, refresh=False).path.read_bytes())["features"] == FEATURES
-    assert offsets(server) == asked_again
+    assert pages_after(server) == asked_again
     assert not list(source.path.parent.glob("*.pages"))
 
 

@@ -159,7 +159,7 @@ def test_a_scored_county_gets_the_miles_of_a_terminal_at_its_centre(run, caplog)
     places = PLACES | {"hills": (100, -20), "plain": (150, 5)}
     folder = run(places, marks={"scored": ["near", "hills", "plain"]})
     sites = pd.read_parquet(folder / "sites.parquet").round(2).to_numpy().tolist()
-    assert sites == [["near", 1, True], ["hills", 22, False], ["plain", 3, True]]
+    assert sites == [["near", 1, True, True], ["hills", 22, False, True], ["plain", 3, True, True]]
     assert "rail network" not in caplog.text
 
     built = run(places, TERMINALS | {name: places[name] for name in ("near", "plain")})

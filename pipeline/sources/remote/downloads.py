@@ -12,7 +12,7 @@ from pipeline.study.catalogue import Source, by_hand_from, new_address_for, sett
 
 log = logging.getLogger(__name__)
 
-Status = Literal["downloaded", "unchanged", "cached", "offline"]
+Status = Literal["downloaded", "unchanged", "cached", "offline", "unavailable"]
 
 LOCK_WAIT_SECONDS = 3600
 
@@ -36,7 +36,8 @@ def fetch(source: Source, *, refresh: bool) -> Fetched:
     """Return a good copy of `source`, downloading it if there is none.
 
     With `refresh` the server is asked for a newer one. If that fails, the cached copy is
-    returned with a warning; if there is none, DownloadError is raised.
+    returned with a warning; if there is none, DownloadError is raised. For an optional source
+    there is only a warning, and no file at the path.
     """
     if not refresh and _receipt(source) and not _by_hand(source).exists():
         return Fetched(source.path, "cached")
@@ -61,6 +62,11 @@ def fetch(source: Source, *, refresh: bool) -> Fetched:
                 f"{source.name} could not be refreshed ({reason}). The cached copy is used."
             )
             return Fetched(source.path, "offline")
+        if source.optional:
+            log.warning(f"{source.name} could not be downloaded from {source.url}: {reason}.")
+            if source.path.is_file():  # With no receipt, it is damaged or not the one wanted.
+                source.path.unlink()
+            return Fetched(source.path, "unavailable")
         gone = isinstance(error, GoneError)
         advice = new_address_for(source) if gone else "Try again later."
         wanted = "the file" if gone and source.kind == "file" else by_hand_from(source)
