@@ -11,8 +11,8 @@ import pandas as pd
 
 from pipeline.arrays import Flags, Floats
 from pipeline.sources import angles
-from pipeline.sources.tabular import Column, Rows, TableFile, filled, key
-from pipeline.sources.tabular.gis import GEOMETRY, open_table_or_layer, shapes
+from pipeline.sources.tabular import GEOMETRY, Column, Rows, TableFile, filled, key
+from pipeline.sources.tabular.gis import open_table_or_layer, shapes
 
 LAT = Column("lat", ("latitude", "intptlat", r"lat(itude)?\(?(dd|deg|degrees)\)?", "(point)?y"))
 LON = Column(
@@ -31,7 +31,7 @@ def read_points(path: Path) -> pd.DataFrame:
     Without an `id` column, the first column of names that tells the points apart is used.
     The features of a GIS layer that has none are numbered from 1.
     """
-    table = open_table_or_layer(path, [_ID, LAT, LON], "Point")
+    table = open_table_or_layer(path, [_ID, LAT, LON], "Point", needed=[LAT, LON])
     coordinates = coordinate_columns(table)
     stand_ins = [name for word in _STAND_INS if (name := table.find(Column(word)))]
     column = table.find(_ID)

@@ -70,10 +70,16 @@ class PortNames:
 
 
 def _readings(text: str, state: str | None) -> list[tuple[str, str | None]]:
-    """Return the key of a name and its state: as a whole, then with a state taken off its end."""
+    """Return the key of a name and its state: as a whole, then with a state taken off its end.
+
+    Last comes the first part of a name such as "Port of Savannah, Savannah, Georgia".
+    """
     readings = [(text, state)]
     with suppress(CellError):  # What follows a comma may be part of the name.
         readings.append(name_and_state(text, state))
+    name, its_state = readings[-1]
+    if "," in name:
+        readings.append((name.partition(",")[0], its_state))
     return [
         ("".join(word for word in plain_name(name).split() if word not in _FILLERS), its_state)
         for name, its_state in readings

@@ -21,15 +21,16 @@ from pipeline.sources.tabular import (
     Column,
     Measure,
     Rows,
+    account_for_columns,
+    any_of,
     filled,
     latest,
     measured,
-    warn_of_qualifiers,
-    warn_of_unread,
     with_chosen,
     years,
 )
 from pipeline.sources.tabular.gis import open_table_or_layer
+from pipeline.sources.tabular.unread import over_time
 from pipeline.study.freight import PORT
 
 # A port that is known only by its name must lie this near to the bundled one.
@@ -50,6 +51,11 @@ _RAIL_SHARE = Column(
     Measure("shares of 1", "rail", {"percent": 0.01, "containers": 1, "TEU": 1}, period=None),
     hint="rail|intermodal",
 )
+_KINDS = over_time(
+    "each row is taken as one port's TEU in a whole year.",
+    usual="teus?|total|all|both",
+    telling="(im|ex)ports?( only)?|(loaded|empty|empties)( only)?|forecast|projected|ytd",
+)
 
 
 def read_ports(path: Path, columns: Mapping[str, str] = MappingProxyType({})) -> pd.DataFrame:
@@ -58,7 +64,8 @@ def read_ports(path: Path, columns: Mapping[str, str] = MappingProxyType({})) ->
     A port of the bundled table needs only its code or its name. `columns` gives headers by column.
     """
     expected = [_CODE, _NAME, LAT, LON, _TEU, *map(Column, columns.values())]
-    table = open_table_or_layer(path, expected, "Point")
+    needed = [any_of(_CODE, _NAME, chosen=columns), any_of(_TEU, chosen=columns)]
+    table = open_table_or_layer(path, expected, "Point", needed=needed)
     (table,) = with_chosen([table], columns, "ports.columns")
     fix = "Add or rename one, or name it in ports.columns."
     code = table.find(_CODE) or table.find(_NAME) or table.require(_CODE, fix)
@@ -71,8 +78,8 @@ def read_ports(path: Path, columns: Mapping[str, str] = MappingProxyType({})) ->
     used = [code, name, teu, share, table.find(YEAR), *located]
     state = table.find(STATE)
     rows = table.read(*used, state)
-    warn_of_unread(table, used, [_TEU, _RAIL_SHARE], "ports.columns")
-    warn_of_qualifiers(table, used, "each row is taken as one port's TEU in a whole year.")
+    if path != reference("ports.csv"):
+        account_for_columns(rows, [*used, state], [_TEU, _RAIL_SHARE], "ports.columns", _KINDS)
 
     bundled = _with_counties(pd.read_csv(reference("ports.csv")))
     bundled["place"] = PORT + bundled["code"]

@@ -3,15 +3,23 @@
 import logging
 import re
 from collections.abc import Collection, Mapping
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
 import pandas as pd
 
-from pipeline.errors import CAUTION, InputError, first_few
-from pipeline.sources.addresses import Address, AddressError, Addresses, Codes
+from pipeline.arrays import Floats
+from pipeline.errors import CAUTION, InputError
+from pipeline.sources.lane_ends import (
+    ENDS,
+    SETTING,
+    end_headers,
+    placed,
+    say_what_was_taken,
+    warn_of_conflicts,
+)
 from pipeline.sources.services import terminal_named
 from pipeline.sources.tabular import (
     YEAR,
@@ -19,58 +27,41 @@ from pipeline.sources.tabular import (
     Column,
     Measure,
     Rows,
-    TableFile,
-    key,
+    account_for_columns,
+    any_of,
     latest,
     measured,
     open_table,
-    warn_of_qualifiers,
-    warn_of_unread,
     with_chosen,
     years,
 )
+from pipeline.sources.tabular.units import words_of
+from pipeline.sources.tabular.unread import over_time, unread_names
 from pipeline.study.freight import PortSettings
 
 log = logging.getLogger(__name__)
 
 MAX_LANES = 500_000
-PLACES_FILE = "shipper_places.csv"
-
-_SETTING = "shippers.columns"
-_FIX = f"Add or rename one, or name it in {_SETTING}."
-_WORDS = {
-    "origin": "origin|orig|org|o|from|shipfrom|pickup|shipper",
-    "destination": "destination|dest|dst|d|to|shipto|delivery|consignee|receiver",
-}
-_PARTS = {
-    "county": "(county|cnty|fips)(fips)?(code|name)?",
-    "city": "(city|town)(name|[,/&]?(and)?st(ate)?)?",
-    "state": "(state|st)(code|name|abbr(ev(iation)?)?|/?prov(ince)?)?",
-    "zip": "(zip|postal|post)(code)?5?",
-}
-_HINTS = {"county": "county|fips", "city": "city", "state": r"\bstate\b", "zip": "zip|postal"}
-
-
-def _end_columns(end: str) -> dict[str, Column]:
-    """Return the columns that give an end, by the field of an address that each fills."""
-    words = _WORDS[end]
-    short, plain = ("from", "orig|shipfrom") if end == "origin" else ("dest|to", "shipto")
-    parts = {
-        part: Column(
-            f"{end}_{part}",
-            (rf"({words})\(?{pattern}\)?", rf"{pattern}(of|\()?({words})\)?"),
-            hint=_HINTS[part],
-        )
-        for part, pattern in _PARTS.items()
-    }
-    others = (short, f"({words})(port|place|location)|{plain}")
-    return {"place": Column(end, others), **parts}
-
-
-_ENDS = {end: _end_columns(end) for end in _WORDS}
+_FIX = f"Add or rename one, or name it in {SETTING}."
 # An optional column that went unread would pass unseen, so it is recognised loosely.
 _COMMITTED = Column("committed", (".*comm?it.*", "site|terminal"), hint="ramp|terminal")
 _UNCOMMITTED = ("", "no", "false", "none", "0")
+_KINDS = over_time(
+    "all rows are added up, as containers a year.",
+    headers=r"\b(mode|country|outcome|result|stage)\b",
+    usual=r"f?tl|t/l|(full )?truck ?(load)?|otr|road|highway|(dry )?van|reefer|rail"
+    r"|intermodal|im(dl)?|fcl|dray(age)?|containers?|us|usa|united states",
+    telling=r"(.*\W)?(ltl|lcl|less.than.(truck|container).*)(\W.*)?|(small )?(parcel|package)s?"
+    r"|courier|air( ?freight)?|flat ?bed|step ?deck|tanker|((dry|liquid|break) ?)?bulk|hopper"
+    r"|box ?car|carload|barge|pipeline",
+)
+# Words of the headers that tell one lot of freight on a lane from another.
+_OTHER_FREIGHT = (
+    r"\b(shipper|customer|client|account|company|consignee|bco|plant|site|facility|commodity|goods"
+    r"|product|cargo|sku|item|division|equipment|size|date|month|week|quarter|order|bol|invoice"
+    r"|(shipment|load|container) (id|no|number))s?\b"
+)
+_OFFER = r"\b(bid|quote|offer|rank)"
 
 
 class ShipperLanes(NamedTuple):
@@ -97,10 +88,13 @@ def read_shippers(
     the place, name and county of each of the study's ports.
     """
     containers = _containers(teu_per_box)
-    ends = [column for parts in _ENDS.values() for column in parts.values()]
-    table = open_table(path, [*ends, containers, _COMMITTED, *map(Column, columns.values())])
-    (table,) = with_chosen([table], columns, _SETTING)
-    headers = {end: _headers(table, parts) for end, parts in _ENDS.items()}
+    ends = [column for parts in ENDS.values() for column in parts.values()]
+    needed = [any_of(*parts.values(), chosen=columns) for parts in ENDS.values()]
+    needed.append(any_of(containers, chosen=columns))
+    expected = [*ends, containers, _COMMITTED, *map(Column, columns.values())]
+    table = open_table(path, expected, needed)
+    (table,) = with_chosen([table], columns, SETTING)
+    headers = {end: end_headers(table, end) for end in ENDS}
     placing = [name for parts in headers.values() for name in parts.values()]
     committed = table.find(_COMMITTED)
     used = [*placing, table.require(containers, _FIX), committed, table.find(YEAR)]
@@ -110,13 +104,14 @@ def read_shippers(
             f"{table.label} has {len(rows):,} rows, and the limit is {MAX_LANES:,}. Add up the "
             "rows of each lane."
         )
-    warn_of_unread(table, used, [containers, _COMMITTED, *ends], _SETTING)
-    warn_of_qualifiers(table, used, "all rows are added up, as containers a year.")
+    # A header such as "Country" is a letter away from "County", and says something else.
+    meant = [containers, _COMMITTED, *(one for one in ends if not one.name.endswith("country"))]
+    account_for_columns(rows, used, meant, SETTING, _KINDS)
     if table.find(YEAR):
         typed = pd.DataFrame({name: rows.texts(name, str.casefold) for name in placing})
         rows = rows.where(latest(rows, years(rows), typed))
 
-    start, finish = _placed(rows, headers, counties, ports)
+    start, finish = placed(rows, headers, counties, ports)
     lanes = pd.DataFrame(
         {
             "origin": start["place"],
@@ -126,8 +121,11 @@ def read_shippers(
         }
     )
     lanes["committed"] = lanes["committed"].mask(lanes["committed"] == "")
+    _warn_of_repeats(rows, [*placing, committed], lanes["containers"].to_numpy(), used)
+    warn_of_conflicts(rows, start, finish)
     places = pd.concat([start, finish]).drop_duplicates(ignore_index=True)
-    _say_what_was_taken(table.label, places)
+    say_what_was_taken(table.label, places)
+    places["doubt"] = places["doubt"].mask(places["doubt"] == "", places.pop("conflict"))
     by_county = start["taken_as"].isin(["county", "port"]) & finish["taken_as"].isin(
         ["county", "port"]
     )
@@ -141,113 +139,31 @@ def _containers(teu_per_box: float) -> Column:
         "containers",
         (r"(annual)?(containers|boxes)(\(.*\)|(a|per|/)year)?",),
         Measure("containers a year", "(containers|teu)+", units, usual=(0, 5e6)),
-        hint=r"container|box|load|teu|volume",
+        hint=r"container|box|load|teu|volume|^(20|40|45|53) ?(ft|foot|'|hc)",
     )
 
 
-def _headers(table: TableFile, columns: Mapping[str, Column]) -> dict[str, str]:
-    """Return the headers that a table has for one end."""
-    found = {part: name for part, column in columns.items() if (name := table.find(column))}
-    if found.keys() <= {"state"}:
-        place = columns["place"]
-        table.require(place, f"Add one, or {place.name}_city or _zip, or name it in {_SETTING}.")
-    return found
+def _warn_of_repeats(
+    rows: Rows, lane: list[str | None], containers: Floats, used: list[str | None]
+) -> None:
+    """Question rows that may be one lot of freight again, as carriers' bids for a lane are.
 
-
-def _placed(
-    rows: Rows,
-    headers: Mapping[str, Mapping[str, str]],
-    counties: pd.DataFrame,
-    ports: pd.DataFrame,
-) -> list[pd.DataFrame]:
-    """Return a table for each end, that says what each row's address was taken for."""
-    addresses = Addresses(counties, ports)
-    codes = _kinds_of_code(rows, addresses, [parts.get("place") for parts in headers.values()])
-    county_places = dict(counties[["county", "place"]].dropna().to_numpy())
-    port_names = dict(ports[["place", "name"]].to_numpy())
-
-    @cache
-    def described(address: Address, kind: Codes | None) -> tuple[str, ...]:
-        taken = addresses.find(address, kind)
-        if taken.kind == "port":
-            name, place = port_names[taken.code], taken.code
-        else:
-            parts = addresses.counties.parts(taken.code)
-            name, place = addresses.counties.shown(parts[0]), _one_place(parts, county_places)
-        given = ", ".join(filter(None, address))
-        return given, taken.kind, taken.code, name, place, taken.doubt
-
-    found = []
-    for parts, kind in zip(headers.values(), codes, strict=True):
-        cells = pd.DataFrame({part: rows.texts(parts.get(part)) for part in Address._fields})
-        distinct, table = cells.drop_duplicates(), []
-        for at, texts in zip(distinct.index, distinct.to_numpy().tolist(), strict=True):
-            address = Address(*texts)
-            try:
-                table.append(described(address, kind))
-            except CellError as error:
-                given = [part for part in parts if part != "state" and getattr(address, part)]
-                part = error.part if isinstance(error, AddressError) else given[0]
-                name = parts.get(part) or next(iter(parts.values()))
-                raise rows.cell_error(name, at, str(error)) from None
-        names = ["given", "taken_as", "code", "name", "place", "doubt"]
-        number = cells.groupby(list(cells), sort=False).ngroup().to_numpy()
-        found.append(pd.DataFrame(table, columns=names).iloc[number].reset_index(drop=True))
-    return found
-
-
-def _kinds_of_code(rows: Rows, addresses: Addresses, names: list[str | None]) -> list[Codes | None]:
-    """Tell whether each column's numbers are counties' codes or ZIP codes, as many could be either.
-
-    Its header may say so. If not, its own cells may show it, and then those of the other end.
+    Such rows have the same ends and, unless the table is of bids, the same volume. No column
+    says that they are different shippers' or goods'. Rows of one box each are single shipments.
     """
-    kinds: list[Codes | None] = []
-    for name in names:
-        if name is None or re.search(_PARTS["zip"], key(name)):
-            kinds.append("ZIP code" if name else None)
-            continue
-        shown = addresses.kinds_of_code(dict.fromkeys(rows.texts(name)))
-        if len(shown) > 1:
-            raise rows.cell_error(
-                name,
-                rows.texts(name).index(shown["ZIP code"]),
-                f"which is a ZIP code and no county's code, but {shown['county']!r} in that column "
-                "is a county's and no ZIP code. Correct one, or give ZIP codes a column of their "
-                "own, such as origin_zip.",
-            )
-        if "ZIP code" in shown:
-            log.warning(
-                f"{CAUTION}{rows.table.label}: {shown['ZIP code']} is a ZIP code and no county's "
-                f"code, so all numbers under {name!r} are read as ZIP codes. To confirm that, "
-                "put them in columns origin_zip and destination_zip, which may stand beside it."
-            )
-        kinds.append(next(iter(shown), None))
-    return [own or other for own, other in zip(kinds, reversed(kinds), strict=True)]
-
-
-def _one_place(counties: list[str], places: Mapping[str, str]) -> str:
-    if not all(county in places for county in counties):
-        raise CellError("which the study leaves out. Add its state to region.partner_states.")
-    if len({places[county] for county in counties}) > 1:
-        raise CellError(f"which has been divided. Name one of {', '.join(counties)}.")
-    return places[counties[0]]
-
-
-def _say_what_was_taken(label: str, places: pd.DataFrame) -> None:
-    said = "'" + places["given"] + "' as " + places["name"] + " (" + places["code"] + ")"
-    listed = f"containers/{PLACES_FILE} lists them all."
-    if (doubtful := places["doubt"] != "").any():
-        doubts = (said + ", though " + places["doubt"])[doubtful]
-        more = f"; and {len(doubts) - 3:,} more" if len(doubts) > 3 else ""
+    others = {name: " ".join(words_of(name)) for name in unread_names(rows.table, used)}
+    telling = [name for name, words in others.items() if re.search(_OTHER_FREIGHT, words)]
+    beside = rows.beside(telling)
+    cells = [rows.texts(name, str.casefold) for name in lane] + [*map(beside.texts, telling)]
+    keys = pd.DataFrame(dict(enumerate(cells)))
+    if not any(re.search(_OFFER, words) for words in others.values()):
+        keys["containers"] = containers
+    if (again := keys.duplicated().to_numpy() & (containers > 1)).any():
         log.warning(
-            f"{CAUTION}{label} has places that could be read two ways. It takes "
-            f"{'; '.join(doubts[:3])}{more}. Put cities and ZIP codes under origin_city or "
-            f"origin_zip, and counties under origin_county; likewise for destinations. {listed}"
-        )
-    if (looked_up := places["taken_as"].isin(["city", "ZIP code"]) & ~doubtful).any():
-        log.warning(
-            f"{label} has cities or ZIP codes, each taken as its county: "
-            f"{first_few(said[looked_up], 3)}. {listed}"
+            f"{CAUTION}{rows.table.label} lists a lane more than once, in row "
+            f"{rows.listed(again)}, and the repeats add {containers[again].sum():,.0f} containers. "
+            "If they are several carriers' bids for the same freight, keep one row. If they are "
+            "different freight, name each row's shipper in a column."
         )
 
 

@@ -17,11 +17,12 @@ from pipeline.sources.tabular import (
     YEAR,
     CellError,
     Column,
+    Kinds,
+    account_for_columns,
     filled,
     key,
     latest,
     open_table,
-    warn_of_qualifiers,
     years,
 )
 from pipeline.study.catalogue import NARN_COUNTY, NARN_RAILROADS
@@ -62,7 +63,7 @@ def counties_reached(track: pd.DataFrame, railroad: str) -> frozenset[str]:
 
 def read_track(path: Path) -> pd.DataFrame:
     """Return `county, railroad` from a planner's table. A cell may name several railroads."""
-    table = open_table(path, [COUNTY, STATE, _RAILROAD])
+    table = open_table(path, [COUNTY, STATE, _RAILROAD], [COUNTY, _RAILROAD])
     railroad = table.require(_RAILROAD, "Add or rename one, with marks such as NS.")
     county, state = key_columns(table)
     others = [name for name in table.names if name not in (county, state, railroad)]
@@ -72,10 +73,8 @@ def read_track(path: Path) -> pd.DataFrame:
             "county's railroads in that one column, in one cell or on a row each."
         )
     used = [county, state, railroad, table.find(YEAR)]
-    warn_of_qualifiers(
-        table, used, "every row counts. Delete the rows of track that is not in use."
-    )
     rows = table.read(*used)
+    account_for_columns(rows, used, [], "", Kinds("every row counts as track that is in use."))
     codes = area_codes(rows, railroad)
     no_county = ~is_county(codes)
     named = rows.filled([railroad])

@@ -14,7 +14,8 @@ from pipeline.demand.scenarios import with_added
 from pipeline.errors import InputError
 from pipeline.ledger import ADDED
 from pipeline.report.spreadsheet import write_csv
-from pipeline.sources.shippers import PLACES_FILE, read_shippers
+from pipeline.sources.lane_ends import PLACES_FILE
+from pipeline.sources.shippers import read_shippers
 from pipeline.stages.context import Job
 from pipeline.stages.disaggregate import stored_spread
 from pipeline.stages.filter import stored_truck_miles

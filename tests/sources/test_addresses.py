@@ -113,7 +113,7 @@ def test_a_doubt_reaches_the_first_screen(origins, caplog, header, cells, places
     [
         ("origin", ["Springfield"], "row 2: origin is 'Springfield'.* IL, .*Add its state"),
         ("origin_city", ["Greer, SC", "Joliett, IL"], "row 3: .*Did you mean 'Joliet'"),
-        ("origin;origin_state", ["Toronto;ON"], "origin_state is 'ON', which is not one of the 50"),
+        ("origin;origin_state", ["Toronto;ON"], "origin_state is 'ON', so this end is in Canada"),
         ("origin;origin_state", ["Cook, IL;SC"], "is in Illinois, but the row says South"),
         ("origin_zip;origin_city;origin_state", ["48201;Greer;SC"], "origin_zip is .* Michigan"),
         ("origin_zip", ["296"], "Give all five digits"),
@@ -160,3 +160,67 @@ def test_zip_codes_agree_with_the_census(reference_data):
 def test_a_column_of_zip_codes_may_stand_beside_one_of_names(read):
     rows = "origin;origin_zip;destination;containers", "Greer, SC;;Cook, IL;1", ";29401;Cook, IL;2"
     assert read("\n".join(rows)).lanes["origin"].tolist() == ["45045", "45019"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "country"),
+    [
+        ("origin", "Toronto, ON", "Canada"),
+        ("origin", "Montréal, Québec, Canada", "Canada"),
+        ("origin", "Toronto, ON, CA", "Canada"),
+        ("origin", "Brampton ON L6T 5V1", "Canada"),
+        ("origin", "Apodaca, NL 66603", "Canada or Mexico"),
+        ("origin", "Queretaro, QRO 76120", "Mexico"),
+        ("origin", "Saltillo, Mexico", "Mexico"),
+        ("origin;origin_country", "76120;MEX", "Mexico"),
+        ("origin_city;Origin Ctry", "Windsor;CA", "Canada"),
+        ("origin_city;origin_zip", "Calgary;T2P 1J9", "Canada"),
+        ("origin_city;origin_zip", "Greer;T2P 1J9", "Canada"),
+        ("origin_city;Origin Province;origin_zip", "Apodaca;Nuevo León;66603", "Mexico"),
+        ("origin_city;origin_state;origin_country", "Saltillo;CO;MX", "Mexico"),
+        ("origin_zip;origin_country", "70173;Germany", "Germany"),
+    ],
+)
+def test_an_end_abroad_is_named_as_such(origins, header, cell, country):
+    with pytest.raises(InputError, match=f"this end is in {country}, .*abroad: 2, 3"):
+        origins(header, cell, cell)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "place", "caution"),
+    [
+        ("origin_city", "Ontario, CA", "06071", ""),
+        ("origin", "Brampton, Ontario, CA", "06071", "could be in Canada"),
+        ("origin_city", "Mexico, MO", "29007", ""),
+        ("origin_zip;origin_country", "29651;U.S.A.", "45045", ""),
+        ("origin;Country of origin", "USCHS;China", "port:USCHS", ""),
+        ("origin;origin_country", "Laredo, TX;MX", "48479", ""),
+        ("origin;origin_country", "CAVAN;Canada", "port:CAVAN", ""),
+        ("origin_city;origin_zip", "Queretaro;76120", "48439", "no Queretaro is known in Texas"),
+        ("origin_city;origin_zip", "Dallas;75201", "48113", ""),
+        ("origin_city;origin_state;origin_zip", "Greer Plant 2;SC;29651", "45045", ""),
+        ("origin_city;origin_state;origin_zip", "Spartanburg;SC;29651", "45045", ""),
+        ("origin_city;origin_zip", "Laredo, TX;60431", "17197", "Laredo is in Webb"),
+        ("origin", "Laredo, TX 75201", "48113", "Laredo is in Webb"),
+        ("origin;origin_zip", "Laredo, TX;75201", "48113", "also gives Webb"),
+        ("origin;origin_zip", "45045;29401", "45045", "Charleston County"),
+        ("origin_county;origin_zip", "45045;75201", "45045", "Dallas County"),
+        ("origin_county;origin_city;origin_state", "Greenville;Greer;SC", "45045", ""),
+        ("origin", "Acme Tire, 1 Mill Rd, Suite 4, Greer, South Carolina", "45045", ""),
+        ("origin", "100 Mill Rd Greer SC", "45045", ""),
+        ("origin", "9 Main St, Houston, TX", "48201", ""),
+        ("Origin Address", "9 Main St, St. Louis, MO 63101", "29510", ""),
+        ("Origin Port", "Newark, NJ", "port:USNYC", ""),
+        ("Origin Port", "CHARLESTON", "port:USCHS", ""),
+        ("Origin Port;Origin State", "North Charleston;SC", "port:USCHS", ""),
+        ("Port of origin", "Fort Lauderdale, FL, USA", "port:USPEF", ""),
+        ("Origin Port", "Charleston, WV", "54039", "none of the study's"),
+        ("Origin Port", "45019", "45019", ""),
+        ("Origin Port;Origin Zip", "Charleston;29651", "port:USCHS", "also gives Greenville"),
+    ],
+)
+def test_a_place_agrees_with_its_row_or_is_questioned(
+    origins, caplog, header, cell, place, caution
+):
+    assert origins(header, cell) == [place]
+    assert [caution in text for text in cautions(caplog.messages)] == [True] * bool(caution)

@@ -30,7 +30,7 @@ def test_numbers_are_read_as_meant(cells, usual, values):
         (["7", "1.234"], None, "decimals or for thousands"),
         (["7", "1,234"], None, "decimals or for thousands"),
         (["1.5", "1,5", "2.5"], ".", "same way"),
-        *((["1", bad], ".", "not a number") for bad in ["1 2", "1,23,4", "(5)", "5 t", "#REF!"]),
+        *((["1", bad], ".", "not a number") for bad in ["1 2", "1,23,4", "(5)", "5 t", "#7"]),
     ],
 )
 def test_a_doubtful_cell_is_pointed_out(cells, usual, problem):

@@ -108,7 +108,7 @@ def test_a_service_may_promise_its_trains_or_have_none(file):
     text = "from,to,Departures\nGreenville,CSX Charleston,5\nCSX Charleston,Greenville,0\n"
     columns = {"trains_per_week": "departures"}
     assert read_services(file(text), TERMINALS, columns)["trains_per_week"].tolist() == [5, 0]
-    with pytest.raises(InputError, match=r"row 4: Departures is '3'.*another figure"):
+    with pytest.raises(InputError, match=r"row 4: a row above.*another figure"):
         read_services(file(f"{text}Greenville,CSX Charleston,3\n"), TERMINALS, columns)
 
 

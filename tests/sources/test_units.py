@@ -79,7 +79,7 @@ def test_a_cells_own_unit_comes_before_its_headers(read):
         (BOXES, "boxes", "25%", "row .: boxes is '25%', which is in percent"),
         (BOXES, "boxes", "3 or so", "not a number"),
         (BOXES, "boxes", "3-4k", "not a number"),
-        (COST, "cost", "3M EUR", "not a number"),
+        (COST, "cost", "3M EUR", "in other money"),
     ],
 )
 def test_what_cannot_be_converted_is_refused(read, column, header, cell, message):

@@ -264,4 +264,5 @@ def plain_name(name: str) -> str:
     """Reduce a name to its words, in small letters and with no accents."""
     unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     words = " ".join(_LETTERS.findall(unaccented.lower()))
+    words = f"fort{words[2:]}" if words.startswith("ft ") else words
     return f"st{words[5:]}" if words.startswith(("saint ", "sainte ")) else words

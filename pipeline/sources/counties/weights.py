@@ -14,8 +14,19 @@ from pipeline.arrays import Flags
 from pipeline.errors import InputError, nearest
 from pipeline.sources.counties import fips, keys, withheld
 from pipeline.sources.points import LAT, LON, locate
-from pipeline.sources.tabular import Column, Rows, TableFile, key, whole_number, with_chosen
-from pipeline.sources.tabular.gis import GEOMETRY, open_table_or_layer
+from pipeline.sources.tabular import (
+    GEOMETRY,
+    Column,
+    Kinds,
+    Rows,
+    TableFile,
+    any_of,
+    key,
+    whole_number,
+    with_chosen,
+)
+from pipeline.sources.tabular.gis import open_table_or_layer
+from pipeline.sources.tabular.unread import sorts_rows, unread_names, warn_of_kinds
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +48,14 @@ _BREAKDOWNS = {
 }
 # The labour statistics' subtotals of government, and of all but the federal one.
 _SUBTOTALS_OF_OWNERS = ("8", "9")
+# A bare "id" is left out, since an export may number any rows.
+_SITE = (
+    r"(site|facility|warehouse|dc|distributioncent(er|re)|building|property|plant|mill|factory"
+    r"|elevator|store|location|company|employer|business|establishment|firm|tenant|shipper"
+    r"|customer|parcel)(name|id|no\.?|number|code|#|address)?|name|(street)?address"
+)
+# An agency's letters and codes under a header such as "status" say how good a figure is.
+_KINDS = Kinds("every row adds to its county's weight.", usual=r".{1,2}|\(.*\)|final|preliminary")
 
 
 def read_counties(population: Path | None, column: str | None = None) -> pd.DataFrame:
@@ -73,8 +92,11 @@ def _read(
     counties = fips.bundled_counties()
     expected = [keys.COUNTY, keys.STATE, *map(Column, [*where, *columns.values()])]
     expected += [Column(column)] if column else [_WEIGHT, _USUAL_WEIGHTS]
-    table = open_table_or_layer(path, expected, "Polygon").without(GEOMETRY).without_notes()
     headers = {_NAMEABLE[name]: header for name, header in columns.items()}
+    weight = Column(column) if column else any_of(_WEIGHT, _USUAL_WEIGHTS)
+    needed = [any_of(keys.COUNTY, chosen=headers), weight]
+    table = open_table_or_layer(path, expected, "Polygon", needed=needed)
+    table = table.without(GEOMETRY).without_notes()
     [table] = with_chosen([table], headers, "counties.weights.columns")
     name, centre_columns = _weight_column(table, column), _centre_columns(table)
     rows, parts = _chosen_rows(table, where, name, *centre_columns, *withheld.columns(table, name))
@@ -82,8 +104,15 @@ def _read(
     rows, parts, codes = rows.where(codes != ""), parts[codes != ""], codes[codes != ""]
     is_county = keys.is_county(codes)
     repeated = pd.MultiIndex.from_arrays([codes, parts]).duplicated() & is_county
+    unread = unread_names(
+        table, [name, *keys.key_columns(table), *map(table.find, map(Column, where))]
+    )
     if repeated.any():
-        keys.refuse_repeats(rows, codes, repeated, _how_to_choose(rows, codes, repeated))
+        sites = None if with_centres else _column_of_sites(rows, unread, codes, parts)
+        if sites is None:
+            keys.refuse_repeats(rows, codes, repeated, _how_to_choose(rows, codes, repeated))
+        log.warning(f"{table.label} has a row for each {sites!r}, so a county's rows are added up.")
+    warn_of_kinds(rows, [other for other in unread if sorts_rows(other, _KINDS)], _KINDS)
     people = counties.set_index("county")["population"]
     figures = withheld.figures(rows, name, codes, parts, people)
     weights = _by_county(figures[is_county].groupby(level=0).sum(), people)
@@ -136,6 +165,20 @@ def _chosen_rows(table: TableFile, where: Where, *names: str) -> tuple[Rows, pd.
     return rows, pd.Index(list(map("\t".join, parts)), dtype="str")
 
 
+def _column_of_sites(rows: Rows, unread: list[str], codes: pd.Index, parts: pd.Index) -> str | None:
+    """Return a column which shows that the rows are sites, such as warehouses, and so add up.
+
+    Its header names a site, and it tells all the rows of each county apart. A column of years or
+    industries may do that too, but its rows overlap.
+    """
+    names = [name for name in unread if re.fullmatch(_SITE, key(name))]
+    beside = rows.beside(names)
+    for name in names:
+        if pd.MultiIndex.from_arrays([codes, parts, beside.texts(name, str.casefold)]).is_unique:
+            return name
+    return None
+
+
 def _covers_most(rows: Rows, places: Sequence[str | None], chosen: Flags) -> bool:
     areas = pd.MultiIndex.from_arrays([rows.texts(name) for name in places])
     return len(areas[chosen].unique()) > len(areas.unique()) / 2
@@ -159,13 +202,14 @@ def _how_to_choose(rows: Rows, codes: pd.Index, repeated: Flags) -> str:
     cells = pa.concat_tables(rows.table.chunks(list(dict.fromkeys(names))))
     positions = [rows.row_number(at) - rows.table.first_row for at in (first, second)]
     one, other = cells.take(positions).to_pylist()
+    add = " If its rows are separate sites, add them up, or name each in a column site."
     for name in names[:-1]:
         if one[name] != other[name]:
             return (
-                f" Or choose rows in [[counties.weights]], as in "
+                f"{add} Or choose rows in [[counties.weights]], as in "
                 f'where = {{ "{name}" = "{one[name]}" }}.'
             )
-    return ""
+    return add
 
 
 def _centre_columns(table: TableFile) -> list[str]:

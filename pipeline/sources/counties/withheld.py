@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.arrays import Flags, Floats
 from pipeline.errors import first_few
 from pipeline.sources.counties import fips, keys
-from pipeline.sources.tabular import Column, Rows, TableFile, key
+from pipeline.sources.tabular import Column, Rows, TableFile, key, numerals
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _NO_FIGURE = re.compile(
     r"|\(?([a-z]|n[/.]?[admr]\.?)\)?|[-*.\N{EN DASH}\N{EM DASH}]+|nan|null|none"
     r"|withheld|suppressed|not (available|disclosed).*|[\d,]+ (to [\d,]+|or more)( employees)?"
-    r"|-(?P<digit>\d)(?P=digit){8}(\.0+)?",
+    r"|-(?P<digit>\d)(?P=digit){8}(\.0+)?|" + "|".join(map(re.escape, numerals.ERRORS)),
     re.IGNORECASE,
 )
 _ROUNDS_TO_ZERO = ("(z)", "z")

@@ -10,8 +10,8 @@ import shapely
 from pipeline.errors import InputError, first_few
 from pipeline.sources.counties import fips, keys
 from pipeline.sources.freight.codes import zone_code
-from pipeline.sources.tabular import Column, TableFile
-from pipeline.sources.tabular.gis import GEOMETRY, open_table_or_layer, shapes
+from pipeline.sources.tabular import GEOMETRY, Column, TableFile
+from pipeline.sources.tabular.gis import open_table_or_layer, shapes
 
 log = logging.getLogger(__name__)
 

@@ -25,6 +25,7 @@ from pipeline.sources.tabular import (
     Column,
     Rows,
     TableFile,
+    any_of,
     whole_number,
     with_chosen,
 )
@@ -143,9 +144,10 @@ def flow_years(
 
 def _open(paths: Sequence[Path], columns: Mapping[str, str]) -> list[TableFile]:
     expected = [*_EXPECTED, *map(Column, columns.values())]
+    needed = [any_of(column, chosen=columns) for column in _EXPECTED]
     tables = []
     for path in paths:
-        found = likeliest_tables(path, expected)
+        found = likeliest_tables(path, expected, needed)
         tables += _parts_of_a_whole(found) or [only_table(path, found)]
     headers = {_NAMEABLE[column]: header for column, header in columns.items()}
     return [unpivoted(table) or table for table in with_chosen(tables, headers, "demand.columns")]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.errors import InputError
+from pipeline.sources.freight.tonnage import EXPORT_TONS, is_not_weight
 from pipeline.sources.tabular import TableFile, filled, key, whole_number
 from pipeline.sources.tabular.formats import in_memory
 from pipeline.sources.tabular.rows import TOTAL
@@ -21,6 +22,10 @@ def unpivoted(table: TableFile) -> TableFile | None:
     # Years look like codes too, but do not come again down the side.
     if not {*map(_place, origins)} & {*map(_place, destinations)}:
         return None
+    if is_not_weight(f"{table.title} {corner}"):
+        raise InputError(
+            f"{table.label} is a matrix whose title says it is not in tons. {EXPORT_TONS}"
+        )
     if "" in others[: others.index(destinations[-1])]:
         raise InputError(f"{table.label} is a matrix that has a column with no header. Name it.")
     for places in (origins, destinations):

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from pipeline.errors import InputError, first_few
 from pipeline.sources.tabular import Column, TableFile, key
+from pipeline.sources.tabular.units import words_of
 
 Unit = Literal["thousand tons", "tons"]
 
@@ -14,6 +15,11 @@ _HEADER = (
 )
 _UNDATED = r"(?:total|annual)?\(?(?P<unit>thousand|k|short)?(?:tons|tonnage)\)?(?:peryear)?"
 TONS = Column("tons", (_HEADER, _UNDATED.replace("?P<unit>", "")))
+
+EXPORT_TONS = (
+    "Dollars and ton-miles cannot be turned into tons. Export the table again, with tons among "
+    "its measures."
+)
 
 _FORECASTS = {None: "base", "low": "low", "pes": "low", "high": "high", "opt": "high"}
 _STATED_UNITS: dict[str, Unit] = {
@@ -38,6 +44,11 @@ def tonnage_columns(
         return {name: _undated_factor(table, name, forecast, unit)}
     published = dated_columns(table)
     if not published:
+        if any(map(is_not_weight, table.names)):
+            raise InputError(
+                f"{table.label} has no column of tons. {table.listing()} {EXPORT_TONS} If one of "
+                "its other columns is in tons, name that in demand.columns."
+            )
         raise InputError(
             f"{table.label} has no column of tons. {table.listing()} Name it with its year, "
             "as in tons_2040 or 'thousand tons in 2040', or name it in demand.columns."
@@ -72,6 +83,16 @@ def tonnage_columns(
     }
 
 
+def is_not_weight(text: str) -> bool:
+    """Tell whether a header or a title is of FAF's other measures: value and ton-miles."""
+    words = " ".join(words_of(text))
+    if re.search(r"\b(k?ton|t) ?miles?\b", words) and not re.search(r"tons\b", words):
+        return True
+    # A reshaped table may call any figure its "value", so that word needs a year or more beside it.
+    money = re.search(r"\$|\b(dollars?|usd|curval)\b|\bvalue (in )?\d{4}\b", words)
+    return money is not None and not re.search(r"ton(s|nage)?\b|weight", words)
+
+
 def undated_column(table: TableFile) -> str | None:
     """Return the column of tons of a table that has none with a year in its header."""
     if "tons" not in table.chosen and dated_columns(table):
@@ -95,6 +116,8 @@ def dated_columns(table: TableFile) -> list[_Published]:
 
 
 def _undated_factor(table: TableFile, name: str, forecast: str, unit: Unit | None) -> float:
+    if is_not_weight(name):
+        raise InputError(f"{table.label}: {name!r} is not in tons. {EXPORT_TONS}")
     if forecast != "base":
         raise InputError(
             f"{table.label} has one column of tons, {name!r}, and so no {forecast} forecast."

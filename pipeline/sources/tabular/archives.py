@@ -5,6 +5,7 @@ import copy
 import gzip
 import io
 import lzma
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -154,6 +155,38 @@ def check_whole(path: Path, *, zipped: bool) -> None:
     for member in members(path, str(path)) if zipped else [None]:
         for _ in Part(path, member).blocks():
             pass
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """Yield a path for a library that cannot read gz, bz2 or xz: the file's own, or a copy's."""
+    with path.open("rb") as file:
+        compressed = file.read(8).startswith(tuple(_COMPRESSIONS))
+    if not compressed:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with (plain := Path(folder, unpacked_name(path))).open("wb") as file:
+            file.writelines(Part(path).blocks())
+        yield plain
+
+
+def unpacked_name(path: Path) -> str:
+    """Return "rail.geojson" for rail.geojson.gz."""
+    return path.stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.name
+
+
+@contextmanager
+def readable(label: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+    """Refuse a file on which a library fails, with one of its own `errors` or an archive's."""
+    errors += (OSError, zipfile.BadZipFile, zlib.error)
+    try:
+        yield
+    except errors as error:
+        raise InputError(
+            f"{label} is not a {kind} that can be read ({str(error).strip()}). "
+            "It may be damaged, cut short or locked with a password. Save it again."
+        ) from error
 
 
 @contextmanager

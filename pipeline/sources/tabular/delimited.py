@@ -67,6 +67,7 @@ class _Delimited:
         self.first_row, self.sample = header + 2, rows[header + 1 :]
         self.title = title_of(rows[:header])
         self.header_bytes = sum(map(len, lines[: ends[header]]))
+        self.spaced = f"{separator} ".encode() in b"".join(lines[: ends[header]][-1:])
 
     def chunks(self, names: list[str], notes: bool = False) -> Iterator[pa.Table]:
         positions = [self.names.index(name) for name in names]
@@ -117,7 +118,8 @@ class _Delimited:
         self, block: bytes, positions: list[int], first_row: int, notes: bool
     ) -> pa.Table:
         separator, names = self.separator, self.names
-        lines = io.StringIO(block.decode(), newline="")
+        lines = io.StringIO(block.decode(), newline="").readlines()
+        reader, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
         named = max(index for index, name in enumerate(names) if name) + 1
         kept: list[list[str]] = []
         width = None
@@ -127,9 +129,10 @@ class _Delimited:
 
         unclosed = "a quotation mark opens a cell and swallows the rows below. Close or remove it."
         try:
-            for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-                text = "".join(cells)
-                if ("\n" in text or "\r" in text) and any(map(self._holds_a_row, cells)):
+            for cells in reader:
+                text, continued = "".join(cells), lines[start + 1 : reader.line_num]
+                start = reader.line_num
+                if any(map(self._is_a_row, continued)) and any(map(self._holds_a_row, cells)):
                     raise refusal(unclosed)
                 is_note = notes and len(cells) != len(names) and _is_prose(cells, len(names))
                 if is_note or not text.strip(" \t\0\x1a\N{NO-BREAK SPACE}"):
@@ -149,6 +152,14 @@ class _Delimited:
     def _holds_a_row(self, cell: str) -> bool:
         least = max(1, len(self.names) - 1)
         return len(cell.splitlines()) > 1 and cell.count(self.separator) >= least
+
+    def _is_a_row(self, line: str) -> bool:
+        """Tell a row of the table from a line of a long cell, where a space follows each comma."""
+        cells, width = next(csv.reader([line], delimiter=self.separator)), len(self.names)
+        if len(cells) < width or "".join(cells[width:]).strip():
+            return False
+        has_a_number = any(re.fullmatch(r"[-\d.]+", cell.strip()) for cell in cells)
+        return has_a_number or self.spaced or not any(cell.startswith(" ") for cell in cells)
 
     def _misfit(self, cells: list[str], width: int) -> str:
         separator, columns = self.separator, len(self.names)

@@ -1,9 +1,7 @@
 """Read a column of figures in the unit that is wanted, and the rows of one year."""
 
-import difflib
 import logging
 import re
-from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,13 +11,14 @@ import pyarrow.compute as pc
 from pipeline.arrays import Flags, Floats
 from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.sources.tabular.headers import Column, key
-from pipeline.sources.tabular.rows import CellError, Rows, TableFile, whole_number
-from pipeline.sources.tabular.units import Measure, Stated, UnitError, stated, words_of
+from pipeline.sources.tabular.rows import CellError, Rows, whole_number
+from pipeline.sources.tabular.units import Measure, Stated, UnitError, stated
 
 log = logging.getLogger(__name__)
 
 YEAR = Column("year", ("(fiscal|calendar|data|report(ing)?|ship(ment)?)(year|yr)|yr|fy|cy",))
 
+_UNIT_HEADER = r"(capacity|lifts?|volume|quantity|qty|throughput)?(units?(ofmeasure)?|uom)|measure"
 _NUMBER_THEN_WORDS = r"(?s)^(?P<number>.*\d)(?P<words>[^\d]*[\pL%$€£][^\d]*)$"
 _SCALE_IN_PROSE = re.compile(r"(?i)thousand|million|\b1?,?000s\b|[('$]000\b|\$[km]\b")
 _PERIOD_IN_PROSE = re.compile(r"(?i)(per|a|/) ?(day|week|month|quarter)\b|daily|weekly|monthly")
@@ -28,6 +27,7 @@ _PERIOD_IN_PROSE = re.compile(r"(?i)(per|a|/) ?(day|week|month|quarter)\b|daily|
 def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
     """Return a column in its measure's unit, whatever unit its header or its cells state.
 
+    A column of units beside it overrules the header, and a cell's own words overrule both.
     A column that the table lacks is all NaN.
     """
     name, measure = rows.table.find(column), column.measure
@@ -52,11 +52,11 @@ def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
             "25%. If it means 0.25%, write the % sign in each cell."
         )
     factors = np.full(len(rows), factor)
-    for text in pd.unique(words[~bare]):
-        try:
-            factors[words == text] = _cell_factor(stated(text), header, measure)
-        except CellError as error:
-            raise rows.cell_error(name, int((words == text).argmax()), str(error)) from None
+    if unit := unit_column(rows, column):
+        beside = rows.beside([unit])
+        units = np.where(bare & ~np.isnan(values), np.array(beside.texts(unit), object), "")
+        _convert(factors, units, beside, unit, header, measure)
+    _convert(factors, words, rows, name, header, measure)
     # Rounding keeps 35% the very number that 0.35 is.
     converted = factors != 1
     values[converted] = [float(f"{value:.15g}") for value in (values * factors)[converted]]
@@ -64,6 +64,42 @@ def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
         log.warning(f"{label}: {name!r} is multiplied by {factor:,.7g} to give {measure.unit}.")
     _warn_of_doubts(rows, name, measure, values)
     return values
+
+
+def unit_column(rows: Rows, column: Column) -> str | None:
+    """Return the header of a column such as "UOM" that gives the unit of each of `column`'s cells.
+
+    It stands just after the figures. Or it holds only units such as TEU, which can be of nothing
+    but a count of boxes.
+    """
+    table, measure = rows.table, column.measure
+    units = [name for name in table.names if re.fullmatch(_UNIT_HEADER, key(name))]
+    if not (units and measure and (figures := table.find(column))):
+        return None
+    counts = measure.period is not None and "dollars" not in measure.units
+    for name in (name for name in units if name != figures):
+        said = [stated(text) for text in set(rows.beside([name]).texts(name))]
+        named = {unit for one in said for unit in one.units}
+        of_boxes = counts and set() < named <= {"containers", "lifts", "TEU"}
+        follows = table.names.index(name) == table.names.index(figures) + 1
+        if (follows or of_boxes) and all(map(_is_only_a_unit, said)):
+            return name
+    return None
+
+
+def _is_only_a_unit(said: Stated) -> bool:
+    return not re.sub("|".join(unit.casefold() for unit in said.units), "", said.stem)
+
+
+def _convert(
+    factors: Floats, words: np.ndarray, rows: Rows, name: str, header: Stated, measure: Measure
+) -> None:
+    """Set the factor of each row for which the column `name` has `words`."""
+    for text in pd.unique(words[words != ""]):
+        try:
+            factors[words == text] = _cell_factor(stated(text), header, measure)
+        except CellError as error:
+            raise rows.cell_error(name, int((words == text).argmax()), str(error)) from None
 
 
 def _split(rows: Rows, name: str) -> tuple[pa.Array | None, np.ndarray]:
@@ -81,12 +117,12 @@ def _split(rows: Rows, name: str) -> tuple[pa.Array | None, np.ndarray]:
 
 
 def _cell_factor(said: Stated, header: Stated, measure: Measure) -> float:
-    if said.stem != "".join(re.findall("containers|teu|lifts|trains", said.stem)):
+    if not _is_only_a_unit(said):
         raise CellError(f"which is not a number. Write digits only, in {measure.unit}.")
     try:
         return measure.factor(said.under(header))
     except UnitError as error:
-        raise CellError(f"which is {error}. Give it in {measure.unit}.") from None
+        raise CellError(f"which is {error}. Give the figure in {measure.unit}.") from None
 
 
 def _warn_of_doubts(rows: Rows, name: str, measure: Measure, values: Floats) -> None:
@@ -152,46 +188,3 @@ def latest(rows: Rows, year: Floats, keys: pd.DataFrame, *, each: bool = False) 
         f"Left out: row {rows.listed(old)}. To use another year, delete the later rows."
     )
     return ~old
-
-
-def warn_of_unread(
-    table: TableFile, read: Iterable[str | None], columns: Sequence[Column], setting: str
-) -> None:
-    """Point out each column that is not read, though its header looks meant for one of `columns`.
-
-    An optional figure that went unread would be replaced by a default, and nobody would know.
-    """
-    used = {*read, ""}
-    for name in (name for name in dict.fromkeys(table.names) if name not in used):
-        for column in (column for column in columns if _resembles(name, column)):
-            content = r"\d" if column.measure else r"\S"
-            cells = (text for rows in table.batches(name) for text in set(rows.texts(name)))
-            if any(re.search(content, text) for text in cells):
-                other = table.find(column)
-                instead = f", since {other!r} is" if other else ""
-                log.warning(
-                    f"{CAUTION}{table.label} has a column {name!r}, which is not read as "
-                    f"{column.name!r}{instead}. If it should be, name it in {setting}. If not, "
-                    "delete or rename it."
-                )
-                break
-
-
-def _resembles(name: str, column: Column) -> bool:
-    if column.matches(name) or (column.hint and re.search(column.hint, " ".join(words_of(name)))):
-        return True
-    spellings = [key(name), stated(name).stem]
-    return bool(difflib.get_close_matches(key(column.name), spellings, cutoff=0.8))
-
-
-def warn_of_qualifiers(table: TableFile, read: Iterable[str | None], effect: str) -> None:
-    """Point out a column that may give each row's unit or period, or say which rows count."""
-    pattern = (
-        r"units?(ofmeasure)?|uom|measure|per|(time)?period|frequency|month|week|quarter|.*date"
-        r"|scenario|direction|(is)?(active|included?|excluded?|cancell?ed|running)|.*status"
-    )
-    used = set(read)
-    if names := [n for n in table.names if n not in used and re.fullmatch(pattern, key(n))]:
-        log.warning(
-            f"{CAUTION}{table.label} has {first_few(map(repr, names))}, which is not read: {effect}"
-        )

@@ -1,34 +1,27 @@
 """The one way in for every table: CSV, workbook, Parquet or JSON, plain or compressed."""
 
 import io
-import itertools
 import json
 import logging
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from pipeline import files
-from pipeline.errors import InputError, first_few
+from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.sources.tabular import archives
 from pipeline.sources.tabular.archives import Part
 from pipeline.sources.tabular.delimited import open_delimited
 from pipeline.sources.tabular.headers import (
-    HEADER_SEARCH_ROWS,
     Column,
-    find_header,
     likeness,
-    title_of,
 )
-from pipeline.sources.tabular.rows import TableFile, cell_text
+from pipeline.sources.tabular.rows import BATCH_ROWS, TableFile, cell_text
+from pipeline.sources.tabular.workbooks import open_sheets
 from pipeline.text import as_utf8
 
 log = logging.getLogger(__name__)
@@ -41,20 +34,41 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls", ".ods",
 _NOT_IN_JSON = b"\0\xef\xbb\xbf\xfe\xff"
 # Parsed JSON takes some ten times its size.
 _MAX_JSON_BYTES = 0.2 * files.GB
-_BATCH_ROWS = 100_000
 
 
-def open_table(path: Path, expected: Sequence[Column]) -> TableFile:
-    """Open the table in a file. `expected` picks out its header, sheet and archive member."""
-    return only_table(path, likeliest_tables(path, expected))
+def open_table(
+    path: Path, expected: Sequence[Column], needed: Sequence[Column] | None = None
+) -> TableFile:
+    """Open the table in a file. `expected` picks out its header, sheet and archive member.
+
+    `needed` are the columns that make a sheet or member such a table: by default all of them.
+    """
+    return only_table(path, likeliest_tables(path, expected, needed))
 
 
-def likeliest_tables(path: Path, expected: Sequence[Column]) -> list[TableFile]:
-    """Open the tables in a file that have most of the expected columns."""
-    tables = open_tables(path, expected)
-    ranks = [likeness(table.names, expected)[0] for table in tables]
-    best = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
-    return best if max(ranks) else best[:1]
+def likeliest_tables(
+    path: Path, expected: Sequence[Column], needed: Sequence[Column] | None = None
+) -> list[TableFile]:
+    """Open the tables in a file that could be the one meant, and account for the others.
+
+    These are all that have the needed columns, or else those with most of the expected ones.
+    A hidden sheet gives way to one that can be seen.
+    """
+    tables, needed = open_tables(path, expected), expected if needed is None else needed
+
+    def rank(table: TableFile) -> tuple[bool, bool, int]:
+        count = likeness(table.names, expected)[0]
+        if count and likeness(table.names, needed)[0] == len(needed):
+            return True, not table.hidden, len(expected)
+        return False, not table.hidden, count
+
+    ranks = [rank(table) for table in tables]
+    best = [table for table, its in zip(tables, ranks, strict=True) if its == max(ranks)]
+    best = best if max(ranks)[2] else best[:1]
+    if len(best) == 1:
+        others = [table for table in tables if table is not best[0]]
+        _account_for_tables(path, best[0], others, needed)
+    return best
 
 
 def only_table(path: Path, tables: Sequence[TableFile]) -> TableFile:
@@ -62,10 +76,45 @@ def only_table(path: Path, tables: Sequence[TableFile]) -> TableFile:
     if len(tables) > 1:
         raise InputError(
             f"{path} holds {len(tables)} tables that could be the one meant: "
-            f"{first_few(table.label.removeprefix(f'{path} ') for table in tables)}. "
-            "Save each one that you want as a file of its own."
+            f"{_names_within(path, tables)}. Put all the rows that count in one table and delete "
+            "the others, or save each one that you want as a file of its own."
         )
     return tables[0]
+
+
+def _account_for_tables(
+    path: Path, used: TableFile, others: Sequence[TableFile], needed: Sequence[Column]
+) -> None:
+    """Say what is read though it is hidden, and which other tables are left out."""
+    if used.hidden:
+        log.warning(f"{CAUTION}{used.label} is read, though it is hidden. Unhide it if it counts.")
+    if used.hidden_rows:
+        log.warning(
+            f"{CAUTION}{used.label} has rows that are hidden or filtered out, and they are read "
+            f"like the others: row {first_few(used.hidden_rows)}. Delete them if they should not "
+            "count, or else show them."
+        )
+    alike, sheets = [], []
+    for table in others:
+        fits = all(any(map(column.resembles, table.names)) for column in needed)
+        if fits or table.names == used.names:
+            alike.append(table)
+        elif table.label.rpartition(" (sheet ")[0] == used.label.rpartition(" (sheet ")[0] != "":
+            sheets.append(table)
+    if alike:
+        log.warning(
+            f"{CAUTION}Only {used.label} is read. Left out, though it looks like more of the same: "
+            f"{_names_within(path, alike)}. Move any rows that count, and delete the rest."
+        )
+    if sheets:
+        log.warning(f"Only {used.label} is read. Left out: {_names_within(path, sheets)}.")
+
+
+def _names_within(path: Path, tables: Sequence[TableFile]) -> str:
+    names = (
+        one.label.removeprefix(f"{path} ") + ", which is hidden" * one.hidden for one in tables
+    )
+    return first_few(names, 12)
 
 
 def open_tables(path: Path, expected: Sequence[Column]) -> list[TableFile]:
@@ -98,6 +147,18 @@ def in_memory(label: str, columns: Mapping[str, Any]) -> TableFile:
     return TableFile(label, list(columns), 1, lambda names: iter([pa.table(columns).select(names)]))
 
 
+def warn_of_a_first_page(part: Part) -> None:
+    """Point out a saved ArcGIS reply that says that the server has more features to send."""
+    for block in as_utf8(part.blocks(), part.label):
+        if re.search(rb'"exceededTransferLimit"\s*:\s*true', block):
+            log.warning(
+                f"{CAUTION}{part.label} is one page of an ArcGIS layer, and says that it is "
+                "incomplete (exceededTransferLimit). Give the layer's address in place of the "
+                "file, so that every page is fetched, or export the whole layer."
+            )
+            return
+
+
 def _tables_in(part: Part, expected: Sequence[Column]) -> list[TableFile]:
     start = part.start(4096)
     magic = start[:4]
@@ -109,7 +170,7 @@ def _tables_in(part: Part, expected: Sequence[Column]) -> list[TableFile]:
     if magic == _PARQUET:
         return [_parquet(part)]
     if magic in (archives.ZIP, _OLD_EXCEL):
-        return _sheets(part, expected, zipped=magic == archives.ZIP)
+        return open_sheets(part, expected, zipped=magic == archives.ZIP)
     if re.match(rb'\s*(\[\s*[\[{]|\{\s*")', start.translate(None, _NOT_IN_JSON)):
         return [_json(part, expected)]
     return [open_delimited(part, expected)]
@@ -118,6 +179,7 @@ def _tables_in(part: Part, expected: Sequence[Column]) -> list[TableFile]:
 def _json(part: Part, expected: Sequence[Column]) -> TableFile:
     """Read the reply of a data API: rows under a header, or records, at any depth."""
     content = part.whole(_MAX_JSON_BYTES, "a JSON table")
+    warn_of_a_first_page(part)
     try:
         reply = json.loads(b"".join(as_utf8([content], part.label)))
         found = [_json_rows(items) for items in _lists_in(reply)]
@@ -164,7 +226,7 @@ def _parquet(part: Part) -> TableFile:
     with part.path.open("rb") as file:
         if file.read(4) != _PARQUET:
             source = io.BytesIO(part.whole(files.MAX_IN_MEMORY_BYTES, "compressed Parquet"))
-    with _readable(part.label, "Parquet file"):
+    with archives.readable(part.label, "Parquet file", pa.ArrowException):
         metadata = pq.read_metadata(source)
         schema = metadata.schema.to_arrow_schema()
     stored = [field.name for field in schema if not pa.types.is_nested(field.type)]
@@ -177,79 +239,12 @@ def _parquet(part: Part) -> TableFile:
 
     def chunks(names: list[str]) -> Iterator[pa.Table]:
         wanted = [as_stored[name] for name in names]
-        with _readable(part.label, "Parquet file"), opened() as file:
-            for batch in file.iter_batches(_BATCH_ROWS, columns=wanted):
+        with archives.readable(part.label, "Parquet file", pa.ArrowException), opened() as file:
+            for batch in file.iter_batches(BATCH_ROWS, columns=wanted):
                 yield pa.Table.from_batches([batch]).select(wanted).rename_columns(names)
 
     def load(name: str) -> pa.ChunkedArray:
-        with _readable(part.label, "Parquet file"), opened() as file:
+        with archives.readable(part.label, "Parquet file", pa.ArrowException), opened() as file:
             return file.read([as_stored[name]]).column(as_stored[name])
 
     return TableFile(part.label, [cell_text(name) for name in stored], 1, chunks, load=load)
-
-
-def _sheets(part: Part, expected: Sequence[Column], *, zipped: bool) -> list[TableFile]:
-    content = part.whole(files.MAX_IN_MEMORY_BYTES, "a workbook")
-    size = sum(archives.members(io.BytesIO(content), part.label).values()) if zipped else 0
-    files.check_size(part.label, size, files.MAX_IN_MEMORY_BYTES, "an unzipped workbook")
-    with (
-        _readable(part.label, "workbook"),
-        CalamineWorkbook.from_filelike(io.BytesIO(content)) as book,
-    ):
-        sheets = [
-            book.get_sheet_by_name(sheet.name)
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        ]
-    if zipped:
-        _warn_of_error_cells(content, part.label)
-    return [
-        _sheet(sheet, f"{part.label} (sheet {sheet.name!r})", expected)
-        for sheet in sheets
-        if sheet.start is not None
-    ]
-
-
-def _warn_of_error_cells(content: bytes, label: str) -> None:
-    """Calamine reads a cell such as #DIV/0! as blank, and a blank cost is given a default."""
-    with _readable(label, "workbook"), zipfile.ZipFile(io.BytesIO(content)) as book:
-        cells = [
-            cell.decode()
-            for name in book.namelist()
-            if name.startswith("xl/worksheets/") and b' t="e"' in (sheet := book.read(name))
-            for cell in re.findall(rb'<c r="(\w+)"[^>]* t="e"', sheet)
-        ]
-    if cells:
-        log.warning(
-            f"{label} has errors such as #DIV/0!, which count as blank, in {first_few(cells)}."
-        )
-
-
-def _sheet(sheet: CalamineSheet, label: str, expected: Sequence[Column]) -> TableFile:
-    top = [
-        [cell_text(cell) for cell in row]
-        for row in itertools.islice(sheet.iter_rows(), HEADER_SEARCH_ROWS)
-    ]
-    header, headers = find_header(top, expected)
-
-    def chunks(names: list[str]) -> Iterator[pa.Table]:
-        positions = [headers.index(name) for name in names]
-        rows = itertools.islice(sheet.iter_rows(), header + 1, None)
-        while batch := [
-            [cell_text(row[position]) for position in positions]
-            for row in itertools.islice(rows, _BATCH_ROWS)
-        ]:
-            yield pa.table([pa.array(cells) for cells in zip(*batch, strict=True)], names=names)
-
-    return TableFile(label, headers, header + 2, chunks, title=title_of(top[:header]))
-
-
-@contextmanager
-def _readable(label: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (CalamineError, pa.ArrowException, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            f"{label} is not a {kind} that can be read ({str(error).strip()}). "
-            "It may be damaged, cut short or locked with a password. Save it again."
-        ) from error

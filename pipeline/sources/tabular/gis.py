@@ -24,14 +24,12 @@ from pipeline import files
 from pipeline.errors import InputError, first_few, nearest
 from pipeline.sources.tabular import archives
 from pipeline.sources.tabular.archives import Part
-from pipeline.sources.tabular.formats import open_table
+from pipeline.sources.tabular.formats import open_table, warn_of_a_first_page
 from pipeline.sources.tabular.headers import Column, key
-from pipeline.sources.tabular.rows import Rows, TableFile, cell_text
+from pipeline.sources.tabular.rows import GEOMETRY, Rows, TableFile, cell_text
 from pipeline.text import in_utf8, narrowed
 
 log = logging.getLogger(__name__)
-
-GEOMETRY = "(geometry)"
 
 Shape = Literal["Point", "LineString", "Polygon"]
 
@@ -96,11 +94,16 @@ def in_degrees(geometry: gpd.GeoSeries, label: str, shape: Shape = "LineString")
 
 
 def open_table_or_layer(
-    path: Path, expected: Sequence[Column], shape: Shape, layer_name: str | None = None
+    path: Path,
+    expected: Sequence[Column],
+    shape: Shape,
+    layer_name: str | None = None,
+    *,
+    needed: Sequence[Column] | None = None,
 ) -> TableFile:
     """Open a table. A GIS layer's has one more column, GEOMETRY, with WKB in EPSG:4326."""
     if not _is_layer(path):
-        return open_table(path, expected)
+        return open_table(path, expected, needed)
     layer = read_layer(path, shape, layer_name)
     if layer.empty:
         raise InputError(f"{path} has no features. Export it again.")
@@ -134,10 +137,11 @@ def _is_layer(path: Path) -> bool:
     files.check_file(path)
     if (inside := archives.archived(path)) is not None:
         return bool(_zipped_datasets(inside))
-    if path.suffix.lower() == ".json":
+    suffix = Path(archives.unpacked_name(path)).suffix.lower()
+    if suffix == ".json":
         start = narrowed(Part(path).start(2**20))
         return re.search(rb'"(features|Feature|Topology)"', start) is not None
-    return path.suffix.lower() in _SUFFIXES or _is_geoparquet(path)
+    return suffix in _SUFFIXES or _is_geoparquet(path)
 
 
 def _is_geoparquet(path: Path) -> bool:
@@ -166,7 +170,8 @@ def _datasets(path: Path, max_bytes: float) -> Iterator[list[str]]:
         elif plain.is_dir():
             yield [str(plain)]
         else:
-            with in_utf8(plain) as recoded:
+            with archives.unpacked(plain) as whole, in_utf8(whole) as recoded:
+                files.check_size(str(path), whole.stat().st_size, max_bytes, "a GIS layer")
                 yield [str(recoded)]
 
 
@@ -195,7 +200,11 @@ def _read_with_gdal(
     ]
     if "KML" in about[0]["driver"]:
         return _placemarks(path, frames, [name for _, name in layers], shape)
-    if about[0]["driver"] == "GeoJSON" and not archives.archived(path):
+    if about[0]["driver"] not in ("GeoJSON", "ESRIJSON"):
+        return frames[0]
+    zipped = archives.archived(path) is not None
+    warn_of_a_first_page(Part(path, layers[0][0].partition("}/")[2] if zipped else None))
+    if about[0]["driver"] == "GeoJSON" and not zipped:
         _check_none_skipped(path, Path(datasets[0]), len(frames[0]))
     return frames[0]
 

@@ -1,12 +1,14 @@
 """Recognise column names however they are typed, and find the header among title rows."""
 
+import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
-from pipeline.sources.tabular.units import Measure
+from pipeline.sources.tabular.units import Measure, stated, words_of
 
 HEADER_SEARCH_ROWS = 50
 
@@ -35,6 +37,20 @@ class Column(NamedTuple):
         if re.fullmatch("|".join(self.patterns), key(name)):
             return True
         return self.measure is not None and len(name) <= _LONGEST and self.measure.heads(name)
+
+    def resembles(self, name: str) -> bool:
+        """Tell whether a header may have been meant for this column, though it need not match."""
+        said = f"{' '.join(words_of(name))}\n{name.casefold()}"
+        if self.matches(name) or (self.hint and re.search(self.hint, said, re.MULTILINE)):
+            return True
+        spellings = [key(name), stated(name).stem]
+        return bool(difflib.get_close_matches(key(self.name), spellings, cutoff=0.8))
+
+
+def any_of(*columns: Column, chosen: Mapping[str, str] = MappingProxyType({})) -> Column:
+    """Return the first column, with the others' names too and any headers `chosen` for them."""
+    named = [*columns, *(Column(chosen[one.name]) for one in columns if one.name in chosen)]
+    return columns[0]._replace(aliases=tuple(name for one in named for name in one.patterns))
 
 
 def key(name: str) -> str:
@@ -65,8 +81,7 @@ def find_header(rows: Sequence[Sequence[str]], expected: Sequence[Column]) -> tu
         for top in range(max(0, best - depth + 1), min(best, len(ranks) - depth) + 1):
             # A row with a single cell is a title.
             if all(width > 1 for _, width in ranks[top : top + depth]):
-                columns = itertools.zip_longest(*rows[top : top + depth], fillvalue="")
-                names = [_stacked(cells, expected) for cells in columns]
+                names = stacked_names(rows[top : top + depth], expected)
                 if (count := likeness(names, expected)[0]) > most:
                     most, found = count, (top + depth - 1, names)
     return found
@@ -77,8 +92,20 @@ def title_of(rows: Sequence[Sequence[str]]) -> str:
     return " ".join(cell.strip() for row in rows for cell in row if cell.strip())
 
 
-def _stacked(cells: Sequence[str], expected: Sequence[Column]) -> str:
-    """Read a column's cells downwards, or take the last alone if only that is a known name."""
-    whole = " ".join(" ".join(cells).split())
-    known = (name for name in (whole, cells[-1]) if any(one.matches(name) for one in expected))
-    return next(known, whole)
+def stacked_names(rows: Sequence[Sequence[str]], expected: Sequence[Column]) -> list[str]:
+    """Name the columns of a header of several rows, by the first reading that is a known name.
+
+    A column's cells are read downwards; then with any upper cell that spreads over it from the
+    left, as a merged "Origin" does over "City" and "State"; and then its last cell alone.
+    """
+    names, spread = [], [""] * (len(rows) - 1)
+    for *upper, last in itertools.zip_longest(*rows, fillvalue=""):
+        first = next((at for at, cell in enumerate(upper) if cell.strip()), len(upper))
+        spread[first:] = upper[first:]
+        whole, *others = (
+            " ".join(" ".join([*cells, last]).split())
+            for cells in (upper, spread if last.strip() else upper, [])
+        )
+        known = (name for name in (whole, *others) if any(one.matches(name) for one in expected))
+        names.append(next(known, whole))
+    return names

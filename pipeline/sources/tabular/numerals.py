@@ -4,10 +4,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_BLANKS = pa.array(["", "na", "n/a", "nan", "null"])
+from pipeline.arrays import Flags
+
+# What a spreadsheet writes for a formula that failed.
+ERRORS = ("#div/0!", "#n/a", "#name?", "#null!", "#num!", "#ref!", "#value!")
+_BLANKS = pa.array(["", "na", "n/a", "nan", "null", *ERRORS])
 
 
 def _grammar(decimal: str, thousands: str) -> str:
@@ -68,6 +73,12 @@ def parse(cells: pa.Array, notation: Notation, thousands: bool = True) -> pa.Arr
         raise NumeralError(index, "which is not a number. Write digits only, with no unit or note.")
     digits = pc.replace_substring_regex(text, f"[{_OTHER[mark]} ']", "")
     return pc.replace_substring(digits, ",", ".").cast(pa.float64())
+
+
+def is_error(cells: pa.ChunkedArray) -> Flags:
+    """Mark the cells that hold one of a spreadsheet's `ERRORS`."""
+    plain = pc.ascii_lower(pc.ascii_trim_whitespace(cells))
+    return np.asarray(pc.is_in(plain, pa.array(ERRORS)))
 
 
 def _tidy(cells: pa.Array) -> pa.Array:

@@ -1,10 +1,11 @@
 """A table's columns and rows, whatever file they came from, turned into numbers and labels."""
 
+import logging
 import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,7 +20,12 @@ from pipeline.sources.tabular import numerals
 from pipeline.sources.tabular.headers import Column, key
 from pipeline.sources.tabular.units import stated
 
+log = logging.getLogger(__name__)
+
+BATCH_ROWS = 100_000
+GEOMETRY = "(geometry)"  # The column that holds a GIS layer's shapes.
 TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(?i)(.* )?(sub-?)?totals?:?|(sub-?total:?|total(:| for| of)) .*")
 # How a footnote begins: with a word such as "Source:", or with a mark such as *, (D) or 1/.
 NOTE = re.compile(
     r"(?i)((foot)?notes?|sources?|legend|last updated)\b|\*|(\(\w+\)|\d+[/.)]) +[a-z]"
@@ -38,6 +44,9 @@ class TableFile:
     spreadsheet would. A format that stores columns apart also offers `load`, for one at a time.
     `chosen` has the headers that the user named, by the usual name of their column.
     `title` is the text above the header.
+
+    Only a workbook's sheet may be `hidden` or have `hidden_rows`. By header, `merged` has the
+    numbers of the rows whose cell is merged with the one above, and so repeats it.
     """
 
     label: str
@@ -49,6 +58,9 @@ class TableFile:
     chunks_without_notes: Callable[[list[str]], Iterator[pa.Table]] | None = None
     chosen: Mapping[str, str] = field(default_factory=dict)
     title: str = ""
+    hidden: bool = False
+    hidden_rows: Sequence[int] = ()
+    merged: Mapping[str, Collection[int]] = field(default_factory=dict)
 
     def find(self, column: Column) -> str | None:
         """Return the name that this table has for a column, if it has one."""
@@ -66,9 +78,11 @@ class TableFile:
             ]
         for found in ranks:
             if len(found) > 1:
+                parts = "If each is a part of the whole, add them up in one column. Otherwise keep"
                 raise InputError(
                     f"{self.label} has {len(found)} columns that could be {column.name}: "
-                    f"{first_few(map(repr, found))}. Keep one of them."
+                    f"{first_few(map(repr, found))}. {parts if column.measure else 'Keep'} "
+                    "one of them."
                 )
             if found:
                 return found[0]
@@ -109,13 +123,18 @@ class TableFile:
             if len(rows):
                 yield rows
 
+    def loader(self, names: list[str]) -> Callable[[str], pa.ChunkedArray]:
+        """Return a function that gives any of some columns whole, blank rows included."""
+        if self.load:
+            return self.load
+        nothing = pa.table({name: pa.array([], pa.string()) for name in names})
+        whole = pa.concat_tables(list(self.chunks(names)) or [nothing])
+        return lambda name: whole.column(name)
+
     def read(self, *names: str | None, may_be_empty: bool = False, totals: bool = False) -> "Rows":
         """Return all of the rows that are not blank. With `totals`, the last may be a total."""
         wanted = [name for name in dict.fromkeys(names) if name is not None]
-        load = self.load
-        if load is None:
-            nothing = pa.table({name: pa.array([], pa.string()) for name in wanted})
-            load = pa.concat_tables(list(self.chunks(wanted)) or [nothing]).column
+        load = self.loader(wanted)
         rows = Rows(self, load, self.first_row, len(load(wanted[0]))).without_blanks(wanted)
         if not len(rows) and not may_be_empty:
             raise InputError(f"{self.label} has a header but no rows. Save or export it again.")
@@ -142,8 +161,15 @@ class Rows:
         kept = np.flatnonzero(keep) if self._kept is None else self._kept[keep]
         return replace(self, _kept=kept)
 
+    def beside(self, names: Sequence[str]) -> "Rows":
+        """Return the same rows with other columns of the table, in place of those first read."""
+        return replace(self, _load=self.table.loader(list(names))) if names else self
+
     def without_blanks(self, names: Sequence[str]) -> "Rows":
-        kept = self.filled(names)
+        """Return the rows that have a cell of their own in any of some columns."""
+        kept = self.filled([name for name in names if name not in self.table.merged])
+        for name in self.table.merged.keys() & names:
+            kept |= self.filled([name]) & ~self._is_merged(name)
         return self if kept.all() else self.where(kept)
 
     def filled(self, names: Sequence[str]) -> Flags:
@@ -159,9 +185,9 @@ class Rows:
     def row_number(self, index: int) -> int:
         return self._first_row + int(index if self._kept is None else self._kept[index])
 
-    def listed(self, marked: Flags) -> str:
+    def listed(self, marked: Flags, limit: int = 5) -> str:
         """List the numbers of the first few rows that are marked, for a message."""
-        return first_few(self.row_number(int(at)) for at in np.flatnonzero(marked))
+        return first_few((self.row_number(int(at)) for at in np.flatnonzero(marked)), limit)
 
     def cell(self, name: str, index: int) -> str:
         return cell_text(self.column(name)[index].as_py())
@@ -171,6 +197,8 @@ class Rows:
 
     def cell_error(self, name: str, index: int, problem: str) -> InputError:
         text = self.cell(name, index)
+        if _SUBTOTAL.fullmatch(text):
+            problem = "so this looks like a row of totals. Delete all such rows."
         shown = repr(text[:80]) if text else "blank"
         return self.error(index, f"{name or 'its first cell'} is {shown}, {problem}")
 
@@ -196,14 +224,28 @@ class Rows:
         if name is None:
             return np.full(len(self), np.nan)
         cells = self.column(name) if digits is None else pa.chunked_array([digits])
+        written = None
         if not (pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)):
             try:
-                cells = numerals.parse(cells.cast(pa.string()), self.table.notation, thousands)
+                written = cells.cast(pa.string())
+                cells = numerals.parse(written, self.table.notation, thousands)
             except numerals.NumeralError as error:
                 raise self.cell_error(name, error.index, str(error)) from None
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 raise self.cell_error(name, 0, "but the column must hold numbers.") from None
         values: Floats = np.array(cells.to_numpy(), dtype=np.float64)
+        if thousands and name in self.table.merged:
+            self.refuse(
+                name,
+                self._is_merged(name) & ~np.isnan(values),
+                "in a cell that is merged with the one above, so it could be each row's figure or "
+                "their total. Unmerge it, and give each row its own.",
+            )
+        if blank and written is not None and (errors := numerals.is_error(written)).any():
+            log.warning(
+                f"{self.table.label} has errors such as #DIV/0!, which count as blank, under "
+                f"{name!r} in row {self.listed(errors)}."
+            )
         if not blank:
             self.refuse(name, np.isnan(values), "but needs a number. Fill it in or delete the row.")
         if not inf:
@@ -242,6 +284,10 @@ class Rows:
         cells = self._load(name)
         return cells if self._kept is None else cells.take(self._kept)
 
+    def _is_merged(self, name: str) -> Flags:
+        numbers = self._first_row + (np.arange(self._count) if self._kept is None else self._kept)
+        return np.isin(numbers, list(self.table.merged[name]))
+
     def _encoded(self, name: str) -> tuple[list[str], NDArray[np.int32]]:
         """Return the distinct cells, the last of them for nulls, and each row's index to them."""
         try:
@@ -253,12 +299,16 @@ class Rows:
 
 
 def _best_figures(names: list[str], column: Column) -> list[str]:
-    """Prefer a usual header, then the latest year, then the one that needs least converting."""
+    """Prefer a usual header, then the latest year, then the one that needs least converting.
 
-    def rank(name: str) -> tuple[bool, int, bool, bool]:
+    A header such as "Unit" comes last, since its cells may say what the figures count.
+    """
+
+    def rank(name: str) -> tuple[bool, bool, int, bool, bool]:
         said, measure = stated(name), column.measure
         assert measure is not None
         return (
+            key(name) not in ("unit", "units", "train"),
             re.fullmatch("|".join(column.patterns), key(name)) is not None,
             said.year or 0,
             said.period in (None, measure.period),
