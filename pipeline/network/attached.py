@@ -13,7 +13,7 @@ import pandas as pd
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.earth import Bounds, bounds_around, great_circle_miles
-from pipeline.errors import FAR, first_few
+from pipeline.errors import CAUTION, FAR, first_few
 from pipeline.network.graph import Graph
 from pipeline.network.routing import Router
 from pipeline.network.snapping import snap
@@ -151,22 +151,49 @@ def area_around(points: pd.DataFrame, margin_miles: float) -> Bounds | None:
     return bounds_around(lat, lon, margin_miles) if len(points) else None
 
 
-def warn_of_roundabout_trips(places: pd.DataFrame, terminals: pd.DataFrame, miles: Floats) -> None:
-    """Count the drayage trips that are so indirect that a bridge or a road may be missing."""
-    start, end = (table[["lon", "lat"]].to_numpy() for table in (places, terminals))
-    straight = great_circle_miles(start[:, None], end)
-    suspects = (miles > ROUNDABOUT_FACTOR * straight) & (miles - straight > ROUNDABOUT_MILES)
-    for lead, suspect in _by_bearing(suspects, places, terminals):
-        worst = divmod(int(np.where(suspect, miles - straight, 0).argmax()), len(terminals))
-        ends = pd.concat([places[suspect.any(axis=1)], terminals[suspect.any(axis=0)]])
-        names = first_few(ends["name"][ends["inside"]])
-        touched = f" In the region or at a candidate, they end at {names}."
-        log.warning(
-            f"{lead}The road network may lack a link for {_count(suspect.sum(), 'drayage trip')}, "
-            f"such as {places['name'].iloc[worst[0]]} to {terminals['name'].iloc[worst[1]]}: "
-            f"{miles[worst]:,.0f} miles by road and {straight[worst]:,.0f} in a straight line."
-            + (touched if not lead and suspect.sum() > 1 else "")
+def warn_of_roundabout_trips(
+    network: str,
+    trip: str,
+    origins: pd.DataFrame,
+    destinations: pd.DataFrame,
+    miles: Floats,
+    *,
+    may_be_clipped: bool = False,
+) -> None:
+    """Count the trips, origins x destinations, that are so indirect that a link may be missing.
+
+    A user's own network `may_be_clipped` at a border, and then the warning is a caution.
+    """
+    start, end = (table[["lon", "lat"]].to_numpy() for table in (origins, destinations))
+    excess = np.zeros(miles.shape, dtype=np.float32)  # miles over the straight line, if suspect
+    for first in range(0, len(origins), SOURCES_PER_CHUNK):
+        block = slice(first, first + SOURCES_PER_CHUNK)
+        straight = great_circle_miles(start[block, None], end)
+        excess[block] = np.where(
+            miles[block] > ROUNDABOUT_FACTOR * straight, miles[block] - straight, 0
         )
+    for lead, suspect in _by_bearing(excess > ROUNDABOUT_MILES, origins, destinations):
+        origin, destination = divmod(int((excess * suspect).argmax()), len(destinations))
+        straight = great_circle_miles(start[origin], end[destination])
+        ends = pd.concat([origins[suspect.any(axis=1)], destinations[suspect.any(axis=0)]])
+        text = (
+            f"The {network} network may lack a link for {_count(suspect.sum(), trip)}, such as "
+            f"{origins['name'].iloc[origin]} to {destinations['name'].iloc[destination]}: "
+            f"{miles[origin, destination]:,.0f} miles by {network} and {straight:,.0f} in a "
+            "straight line."
+        )
+        if not lead and len(ends) > 2 and not (ends["kind"] == "point").all():
+            names = first_few(ends["name"][ends["inside"]].unique())
+            text += f" In the region or at a candidate, they end at {names}."
+        if may_be_clipped and not lead:
+            lead = CAUTION
+            text += " If the network stops at a border that a line crosses, use one that goes on."
+        log.warning(lead + text)
+
+
+def one_way(miles: Floats) -> Floats:
+    """Blank the second direction of each pair in a square matrix, so that it is named once."""
+    return np.where(np.tri(len(miles), dtype=bool), np.nan, miles)
 
 
 def _by_bearing(

@@ -5,14 +5,17 @@ export that kept only some of them, or cut their names short for a shapefile, is
 """
 
 import logging
+import re
 
 import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Flags
-from pipeline.errors import InputError, first_few
+from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.network.graph import Kind
 from pipeline.network.tags import BOTH, CLOSED, KEYS, TRUCK_ROADS, is_open, road_directions
+from pipeline.sources.tabular.unread import IN_USE, NO, YES
+from pipeline.study.railroads import railroad_marks
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +23,27 @@ log = logging.getLogger(__name__)
 CLOSING_WORDS = (
     r"abandon|removed|out.of.service|inactive|\bclosed|rail.?bank|rails?.to.trail|proposed|planned"
     r"|under.construction|ferry|centroid|tourist|museum|transit\b"
+)
+# What a rail layer may also say. Of a road, a word such as "trail" may be part of its name.
+_CLOSING_RAIL_WORDS = (
+    r"\b(no|without) (track|rail|service)|^(r\.?o\.?w\.?|right.of.way)( only)?$|\btrail\b|disused"
+    r"|dismantled|pulled|embargo|discontinued|not.in.(service|use)|non.?operat|\babn?d\b|\boos\b"
+    r"|light.rail|subway|streetcar"
+)
+# A line that is in use today, whatever else the cell says: "Active, abandonment proposed".
+_STILL_IN_USE = r"^active\b.*(?:proposed|planned|pending)|^not abandon|^freight ?(?:/|&|,|and)"
+_STATUS_FIELD = r"status|(^|_)stat$"
+_KIND_FIELD = {
+    "road": r"^class($|_desc)",
+    "rail": r"^class_desc|(^|_|rail|rr|line|track|trk)(type|class|use|category|condition|service)$",
+}
+_RAIL_FLAG_FIELD = r"(is_?)?((?P<open>active|in_?service|in_?use)|(aband|inactive|rail_?bank)\w*)"
+_RAIL_IN_USE = rf"|({IN_USE}|in.service|freight|main|branch|siding|spur|yard|y(es)?$|unknown).*"
+# The fields in which a state's layer names a line's owner, operator or tenants.
+_RAILROAD_FIELD = (
+    r"(rr|rail|railroad|primary|current)?_?(own(er)?|oper(ator)?|carrier|company|railroad|rr"
+    r"|trackage|tr(ac)?k_?ri?ghts|rights|tenant|lessee|rep(orting)?_?mark)s?"
+    r"_?(name|id|code|abbr|mark)?_?\d?"
 )
 
 # A field called highway or railway that holds none of these is a name, not a class.
@@ -44,12 +68,57 @@ def open_directions(name: str, fields: pd.DataFrame, kind: Kind) -> Flags:
         directions &= _by_dir(name, fields)
     elif _is_faf5(fields):
         raise InputError(f"{name} is FAF's highway network. Name it as road, not as rail.")
-    directions[_marked_closed(fields, kind)] = False
+    directions[_marked_closed(fields, kind) | closed_by_status(name, fields, kind)] = False
     if closed := (~directions.any(axis=1)).sum():
         log.info(
             f"{name}: {closed:,} of {len(fields):,} lines are marked as not for {kind} freight."
         )
     return directions
+
+
+def closed_by_status(name: str, fields: pd.DataFrame, kind: Kind) -> Flags:
+    """Mark the lines that a field of status or kind calls abandoned, proposed or the like.
+
+    A rail layer's status that is neither that nor plainly in use, such as a code, is questioned.
+    """
+    closed, rail = np.zeros(len(fields), dtype=bool), kind == "rail"
+    closing = re.compile(f"{CLOSING_WORDS}|{_CLOSING_RAIL_WORDS}" if rail else CLOSING_WORDS)
+    for field in fields.columns.unique():
+        is_status = re.search(_STATUS_FIELD, field)
+        flag = re.fullmatch(_RAIL_FLAG_FIELD, field) if rail else None
+        of_kind = re.search(_KIND_FIELD[kind], field)
+        if not (is_status or flag or of_kind):
+            continue
+        cells = codes(fields[[field]].iloc[:, 0])
+        said = set(cells)
+        shut = {
+            text for text in said if closing.search(text) and not re.search(_STILL_IN_USE, text)
+        }
+        if flag:
+            # The year in which a line was abandoned says yes too.
+            answer = NO if flag["open"] else rf"{YES}|(18|19|20)\d\d"
+            shut |= {text for text in said if re.fullmatch(answer, text)}
+        closed |= cells.isin(shut).to_numpy()
+        unknown = sorted(text for text in said - shut if not re.fullmatch(_RAIL_IN_USE, text))
+        if rail and is_status and unknown and len(said - shut - {""}) > 1:
+            log.warning(
+                f"{CAUTION}{name}: the field {field.upper()} holds {first_few(map(repr, unknown))}"
+                ", and all those lines are taken to carry freight. Delete any that do not, or "
+                "write Active and Abandoned in that field."
+            )
+    return closed
+
+
+def railroads_named(fields: pd.DataFrame) -> pd.DataFrame | None:
+    """Return columns of marks from a layer's fields of owners and operators, if it has any."""
+    marks = []
+    for field in (field for field in fields.columns if re.fullmatch(_RAILROAD_FIELD, field)):
+        cells = codes(fields[[field]].iloc[:, 0])
+        known = {text: railroad_marks(text) for text in set(cells) if not text.isdecimal()}
+        for at in range(max(map(len, known.values()), default=0)):
+            nth = {text: found[at] for text, found in known.items() if at < len(found)}
+            marks.append(cells.map(nth).fillna(""))
+    return pd.concat(marks, axis=1, ignore_index=True) if marks else None
 
 
 def codes(column: "pd.Series[str]") -> "pd.Series[str]":
@@ -65,8 +134,6 @@ def _is_faf5(fields: pd.DataFrame) -> bool:
 
 def _marked_closed(fields: pd.DataFrame, kind: Kind) -> Flags:
     closed = np.zeros(len(fields), dtype=bool)
-    for column in fields.filter(regex=r"^(status$|class$|class_desc)"):
-        closed |= codes(fields[column]).str.contains(CLOSING_WORDS).to_numpy()
     for column in fields.filter(regex="^mtfcc"):
         mtfcc = codes(fields[column])
         closed |= (mtfcc.str.fullmatch(r"[a-z]\d{4}") & ~mtfcc.isin(_MTFCC_OPEN[kind])).to_numpy()

@@ -13,7 +13,7 @@ from pipeline.arrays import Flags
 from pipeline.earth import Shapes
 from pipeline.errors import InputError
 from pipeline.network import narn
-from pipeline.network.attributes import open_directions
+from pipeline.network.attributes import closed_by_status, open_directions, railroads_named
 from pipeline.network.graph import Graph, Kind, check_size, graph_of_ways
 from pipeline.sources.tabular import gis
 
@@ -54,12 +54,21 @@ def read_centerlines(path: Path, kind: Kind, railroad: str | None = None) -> Gra
         if kind == "road":
             raise InputError(f"{path.name} is the rail network. Name it as rail, not as road.")
         return _graph_of_narn(path.name, fields, lines, railroad)
-    narn.refuse_railroad(path.name, railroad)
-    return _graph_of_lines(path.name, lines, open_directions(path.name, fields, kind))
+    directions = open_directions(path.name, fields, kind)
+    if railroad is None or (named := railroads_named(fields)) is None:
+        narn.refuse_railroad(path.name, railroad)
+        return _graph_of_lines(path.name, lines, directions)
+    directions[~narn.used_by(path.name, named.assign(line=lines), railroad)] = False
+    log.warning(
+        f"{path.name}: only the lines whose fields name {railroad} are used. A layer that gives "
+        "owners alone leaves out the lines on which it has trackage rights."
+    )
+    return _graph_of_lines(path.name, lines, directions)
 
 
 def _graph_of_narn(name: str, fields: pd.DataFrame, lines: Shapes, railroad: str | None) -> Graph:
     usable, rights = narn.carries_freight(name, fields), narn.rights(fields, lines)
+    usable = usable & ~closed_by_status(name, fields, "rail")
     if rights is None:
         narn.refuse_railroad(name, railroad)
     elif railroad is not None:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, first_few, nearest
-from pipeline.network.attached import Attached, area_around
-from pipeline.network.loading import Source, load_rail, load_roads
+from pipeline.network.attached import Attached, area_around, one_way, warn_of_roundabout_trips
+from pipeline.network.loading import Source, load_rail, load_roads, may_be_clipped
 from pipeline.sources.points import read_points
 from pipeline.sources.remote.downloads import fetch
 from pipeline.study.catalogue import find_source
@@ -41,7 +41,7 @@ def distances(
     table = _points(points)
     table = table.assign(kind="point", name=table["id"].astype(str), inside=True, remote=False)
     source = "bundled" if source is None else source
-    area = area_around(table, OVERPASS_MARGIN_MILES)
+    area, own = area_around(table, OVERPASS_MARGIN_MILES), may_be_clipped(source)
     if network == "road":
         graph = load_roads(source, area=area, overpass_url=overpass_url)
     else:
@@ -53,6 +53,9 @@ def distances(
     attached.warn_of_points(attached.points, max_snap_miles)
     miles = attached.miles(attached.points, attached.points)
     attached.warn_of_gaps("points", attached.points, attached.points, np.isnan(miles))
+    trip, pairs = ("line haul", one_way(miles)) if network == "rail" else ("trip", miles)
+    ends = attached.points, attached.points
+    warn_of_roundabout_trips(network, trip, *ends, pairs, may_be_clipped=own)
 
     start, end = np.nonzero(~np.eye(len(table), dtype=bool))
     names = table["id"].array

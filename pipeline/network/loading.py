@@ -12,6 +12,7 @@ from pipeline.errors import InputError
 from pipeline.locations import reference
 from pipeline.network import narn
 from pipeline.network.graph import CUT_IT, Graph, Kind, read_graph
+from pipeline.sources.tabular import archives
 from pipeline.sources.tabular.formats import HDF5
 from pipeline.text import in_utf8, narrowed
 
@@ -48,6 +49,11 @@ def load_rail(
 ) -> Graph:
     """Load rail as `load_roads` does; with `railroad`, only its own lines and trackage rights."""
     return _load("rail", source, railroad, area, overpass_url)
+
+
+def may_be_clipped(source: Source) -> bool:
+    """Tell a source that covers only some area from the two that cover the nation."""
+    return source not in ("bundled", "narn")
 
 
 def _load(
@@ -122,10 +128,11 @@ def _form(path: Path) -> str:
             f"{path.name} is an OMX matrix or another HDF5 file, not a network. Miles are routed "
             "here, so export the model's links as a GIS layer of lines."
         )
+    if packed := {b"BZ": "osm.bz2", b"\x1f\x8b": "osm.gz"}.get(start[:2]):
+        start = narrowed(archives.Part(path).start(4096))
+        return packed if re.search(rb"<osm[\s>]", start) else "layer"
     signs = {
         "pbf": rb"(?s)\A.{6}OSMHeader",
-        "osm.bz2": rb"\ABZh",
-        "osm.gz": rb"\A\x1f\x8b",
         "osm": rb"<osm[\s>]",
         "graphml": rb"<graphml[\s>]",
         "overpass": rb'"elements"\s*:\s*\[',

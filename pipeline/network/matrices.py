@@ -16,10 +16,11 @@ from pipeline.network.attached import (
     Workers,
     area_around,
     furthest,
+    one_way,
     warn_of_roundabout_trips,
 )
 from pipeline.network.graph import outline
-from pipeline.network.loading import load_rail, load_roads
+from pipeline.network.loading import load_rail, load_roads, may_be_clipped
 from pipeline.network.snapping import miles_to
 from pipeline.progress import advance
 from pipeline.study.settings import Study
@@ -77,7 +78,7 @@ class Matrices:
         miles[:, :, ~self.usable] = np.nan
         ends, unrouted = (self.road.places, self.road.terminals), np.isnan(miles).any(axis=0)
         self.road.warn_of_gaps("places and terminals", *ends, unrouted & self.usable)
-        warn_of_roundabout_trips(*ends, miles[0])
+        warn_of_roundabout_trips("road", "drayage trip", *ends, miles[0])
         return miles
 
     def linehaul(self) -> Floats:
@@ -86,7 +87,11 @@ class Matrices:
         miles = self.rail.among(terminals)
         wanted = np.outer(self.usable, self.usable) & ~np.eye(len(terminals), dtype=bool)
         self.rail.warn_of_gaps("terminals", terminals, terminals, wanted & np.isnan(miles))
-        return np.where(wanted, miles, np.nan)
+        miles = np.where(wanted, miles, np.nan)
+        own = may_be_clipped(self.study.network.rail)
+        hauls = terminals, terminals, one_way(miles)
+        warn_of_roundabout_trips("rail", "line haul", *hauls, may_be_clipped=own)
+        return miles
 
     def spacing(self) -> Floats:
         """Terminals x terminals, by road."""

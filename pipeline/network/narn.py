@@ -78,7 +78,8 @@ def refuse_railroad(name: str, railroad: str | None) -> None:
     if railroad is not None:
         raise InputError(
             f"{name} does not list owners and trackage rights, so the lines of {railroad!r} cannot "
-            'be picked out. Use the federal rail network ("narn"), or name no railroad.'
+            'be picked out. Use the federal rail network ("narn") or a GIS layer with a field '
+            "such as OWNER or RROWNER1, or name no railroad."
         )
 
 

@@ -85,7 +85,7 @@ def test_a_way_is_broken_and_not_bridged_where_it_was_clipped(tmp_path):
 @pytest.mark.parametrize("name", ["block.osm", "block.osm.bz2", "block.osm.gz", "reply.json"])
 def test_a_truncated_file_is_refused(tmp_path, name):
     (tmp_path / name).write_bytes(FORMS[name][:-30])
-    with pytest.raises(InputError, match=f"{name} is not a whole"):
+    with pytest.raises(InputError, match=f"{name} is (not a whole|damaged or cut short)"):
         load_roads(tmp_path / name)
 
 
