@@ -23,10 +23,12 @@ from benchmarks.ingest import MEASURES, ROWS
 from benchmarks.measure import isolated, print_table, reference_data
 from benchmarks.real_study import FAF4
 from pipeline.sources.counties import county_shapes, read_counties
+from pipeline.sources.track import bundled_track
 from pipeline.stages.table import STAGES
 from pipeline.store.records import read_record
 from pipeline.study.calendar import growth_factor
 from tests.sources.http_server import Reply, serving
+from tests.studies import narn_links
 
 FAF5 = "faf/faf5_2017_sctg01-07.csv.gz"
 LAYER = "terminals/im_terminals.csv"
@@ -151,6 +153,7 @@ def main() -> None:
             "faf5": server.serve(f"/{archive.name}", Reply(archive.read_bytes())),
             "faf5-zones": server.serve("/zones.zip", Reply(zone_shapes(folder))),
             "bts-terminals": server.serve_layer(layer_features()),
+            "narn-track": server.serve_fields(narn_links(bundled_track())),
         }
         settings = [f"downloads.{name}.url={url}" for name, url in addresses.items()]
         command("init", study, "--states", asked.states, "--railroad", asked.railroad)

@@ -49,7 +49,15 @@ def record() -> pd.DataFrame:
 
 def study_in(folder: Path, states: str, railroad: str) -> Path:
     study = folder / "study.toml"
-    return study if study.exists() else write_regional_study(folder, [states], railroad)
+    if study.exists():
+        return study
+    return on_bundled_track(write_regional_study(folder, [states], railroad))
+
+
+def on_bundled_track(study: Path) -> Path:
+    """Spare a study its download of track, by an edit, since an older release has no such key."""
+    study.write_text(study.read_text("utf-8").replace('= "narn"', '= "bundled"'), "utf-8")
+    return study
 
 
 def with_tables(folder: Path, layer: str, *tables: pd.DataFrame) -> list[str]:

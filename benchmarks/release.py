@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from benchmarks.commands import as_flags, command
 from benchmarks.measure import print_table
-from benchmarks.real_study import real_inputs
+from benchmarks.real_study import on_bundled_track, real_inputs
 from pipeline.stages.table import STAGES
 
 ROOT, RELEASE = Path(__file__).parents[1], "2b7d65d"
@@ -63,7 +63,8 @@ def _run(label: str, target: float | None, tree: Path, out: Path, *words: object
 
 def states(tree: Path, folder: Path) -> Iterator[Timing]:
     command("init", folder, "--states", "GA,SC,NC", "--railroad", "NS", tree=tree)
-    study = tree, folder / "out", folder / "study.toml", *as_flags(real_inputs())
+    path = on_bundled_track(folder / "study.toml")
+    study = tree, folder / "out", path, *as_flags(real_inputs())
     yield _run("Three states", 1.5, *study)
     for label, change in RATES.items():
         yield _run(f"Three states, {label}", 3.0, *study, "--set", change)

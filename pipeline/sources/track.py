@@ -4,6 +4,7 @@ A railroad reaches a county if it owns track there or has trackage rights. The t
 one, a download of the North American Rail Network (NARN), or a planner's own.
 """
 
+import logging
 import re
 from pathlib import Path
 
@@ -26,7 +27,9 @@ from pipeline.sources.tabular import (
     years,
 )
 from pipeline.study.catalogue import NARN_COUNTY, NARN_RAILROADS
-from pipeline.study.railroads import parent_of, railroad_family, railroad_marks
+from pipeline.study.railroads import KNOWN_MARKS, parent_of, railroad_family, railroad_marks
+
+log = logging.getLogger(__name__)
 
 # Freight railroads have rights here, but on commuter lines or under clearances too low for
 # container trains. Model-labelled.
@@ -81,7 +84,13 @@ def read_track(path: Path) -> pd.DataFrame:
     rows.refuse(county, no_county & named, "which is not a county. Give each county its own row.")
     rows, codes = rows.where(~no_county), codes[~no_county]
     pairs = pd.DataFrame({"code": codes, "railroad": rows.texts(railroad, _some_railroad)})
-    return _by_county(pairs[latest(rows, years(rows), pairs)])
+    track = _by_county(pairs[latest(rows, years(rows), pairs)])
+    if unknown := sorted(set(track["railroad"]) - KNOWN_MARKS):
+        log.warning(
+            f"{table.label} names railroads that are not known here: "
+            f"{first_few(map(repr, unknown))}. Each is taken as a railroad of its own."
+        )
+    return track
 
 
 def read_narn_track(path: Path) -> pd.DataFrame:

@@ -15,12 +15,13 @@ from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result, plan_name
 from pipeline.stages.freight import SHARED
-from pipeline.stages.runs import Run, run_stages
+from pipeline.stages.runs import Run, Schedule, run_stages
 from pipeline.stages.solve import StoredProblem, check_screening
 from pipeline.stages.table import upstream
 from pipeline.store.atomic import write_text
 from pipeline.store.history import read_result
 from pipeline.store.notes import NOTES, gather_notes
+from pipeline.study.catalogue import Source
 from pipeline.study.loading import changed
 from pipeline.study.settings import Study
 from pipeline.study.solver import Options
@@ -111,11 +112,21 @@ class CaseTask(NamedTuple):
     case: Case
 
 
+class _CaseRun(Run):
+    """A case's run. It does without an optional download that its study has just had to."""
+
+    def __init__(self, task: CaseTask, folder: Path) -> None:
+        super().__init__(changed(task.study, task.case.changes), folder, base=task.out)
+        self._tried = [one for one in Run(task.study, task.out).sources() if one.optional]
+
+    def sources(self, schedule: Schedule | None = None) -> list[Source]:
+        return [one for one in super().sources(schedule) if one not in self._tried]
+
+
 def answer_case(task: CaseTask) -> list[Row]:
     """Return a case's rows. One that cannot be solved gives its reason and spares the others."""
-    study = changed(task.study, task.case.changes)
     name = hashlib.sha256(json.dumps(task.case.changes, sort_keys=True).encode()).hexdigest()[:12]
-    run = Run(study, task.out / FOLDER / "cases" / name, base=task.out)
+    run = _CaseRun(task, task.out / FOLDER / "cases" / name)
     try:
         rows = task.case.question(run)
     except InputError as error:

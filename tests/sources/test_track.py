@@ -79,7 +79,7 @@ def written(tmp_path, text):
     return path
 
 
-def test_a_planners_table_takes_codes_names_and_any_mark(tmp_path):
+def test_a_planners_table_takes_codes_names_and_any_mark(tmp_path, caplog):
     text = """\
 County,Railroad
 1101,CSXT
@@ -92,6 +92,7 @@ County,Railroad
 """
     track = read_track(written(tmp_path, text))
     assert len(track) == 7
+    assert "not known here: 'RCPE'." in caplog.text
     assert counties_reached(track, "CSX") == {"01101", "47037"}
     assert counties_reached(track, "NS") == counties_reached(track, "RCPE") == {"46102"}
     assert counties_reached(track, "CPKC") == {"55079", "22017", "27053"}

@@ -184,6 +184,7 @@ def test_a_company_has_track_where_it_owns_a_line_or_has_rights(run, tmp_path, c
     geopandas.GeoDataFrame(links, geometry=lines, crs=4326).to_file(path := tmp_path / "rail.gpkg")
     folder = run(marks={"scored": ["near", "far", "further"]}, company=company, rail=str(path))
     assert pd.read_parquet(folder / "sites.parquet").query("on_track")["place"].tolist() == on_track
+    assert set(pd.read_parquet(folder / "sites.parquet")["anyones"]) == {company is None}
 
 
 def test_a_geodatabase_folder_is_a_road_network(run, tmp_path):

@@ -6,7 +6,7 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from pipeline import InputError
+from pipeline import InputError, sweep
 from pipeline.errors import cautions
 from pipeline.sources.remote import transfer
 from pipeline.sources.track import bundled_track, counties_reached
@@ -124,6 +124,14 @@ def test_the_bundled_table_stands_in_until_the_download_succeeds(folder, server)
     server.serve_fields(links)
     assert "stands in" not in said(run(folder, *settings))
     assert list(scored(folder).index) == [CHATTANOOGA]
+
+
+def test_the_cases_of_a_sweep_do_not_each_ask_for_a_download_that_failed(folder, server):
+    nowhere = f"downloads.narn-track.url={server.url('/FeatureServer/0')}"
+    settings = [*SETTINGS, "opportunities.track=narn", nowhere]
+    table = sweep(folder / "study.toml", {"solver.q": [1, 2]}, folder / "out", settings)
+    assert "problem" not in table
+    assert len(server.requests) == 1
 
 
 @pytest.mark.parametrize(
