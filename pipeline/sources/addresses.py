@@ -20,7 +20,8 @@ from pipeline.study.freight import PORT
 
 Codes = Literal["county", "ZIP code"]
 
-_TOUCHING_DEGREES = 0.03  # The bundled outlines are simplified, and leave gaps.
+# About ten miles. A city's mail may reach past the next county, as Kansas City's does.
+_NEAR_DEGREES = 0.15
 _COUNTRY = re.compile(r"(?i)[, ]+(usa?|u\.s\.(a\.)?|united states( of america)?)$")
 _ENDS_IN_A_ZIP = re.compile(r"(.*[A-Za-z.]),? +(\d{5})(-\d{4})?")
 _KIND_OF_TOWN = re.compile(r"(?i)^(city|town|village) of | (town|village|cdp|twp|township)$")
@@ -191,7 +192,10 @@ class Addresses:
     def _by_zip_or_city(self, address: Address, state: str | None) -> Taken | None:
         if address.zip:
             try:
-                return self._checked(self._by_zip(address.zip, state), address.city, state)
+                by_zip = self._by_zip(address.zip, state)
+                # With its country given, a row needs no state to show that it is not abroad.
+                known = state or (by_zip.code[:2] if address.country else None)
+                return self._checked(by_zip, address.city, known)
             except CellError as error:
                 # The city stands in for a ZIP code that is unknown, but not for a contradiction.
                 if not address.city or self._gazetteer.zip_county(zip_code(address.zip) or ""):
@@ -202,7 +206,7 @@ class Addresses:
             raise AddressError("city", error) from None
 
     def _checked(self, by_zip: Taken, city: str, state: str | None) -> Taken:
-        """Note a city that is neither in its ZIP code's county nor in one that touches it."""
+        """Note a city that is neither in its ZIP code's county nor in one near it."""
         try:
             name, own = fips.name_and_state(_COUNTRY.sub("", city), state)
         except CellError:
@@ -220,7 +224,7 @@ class Addresses:
         return by_zip
 
     def _near(self, county: str, others: Collection[str]) -> bool:
-        """Tell whether a county is, or touches, any of some others. Codes may be of any year."""
+        """Tell whether a county is, or is near, any of some others. Codes may be of any year."""
         here = {*self.counties.parts(county)}
         there = {part for other in others for part in self.counties.parts(other)}
         return bool(here & there) or any(there & self._neighbours[part] for part in here if there)
@@ -228,7 +232,7 @@ class Addresses:
     @cached_property
     def _neighbours(self) -> defaultdict[str, set[str]]:
         shapes, found = fips.county_shapes(), defaultdict(set)
-        pairs = shapes.sindex.query(shapes.geometry, "dwithin", distance=_TOUCHING_DEGREES)
+        pairs = shapes.sindex.query(shapes.geometry, "dwithin", distance=_NEAR_DEGREES)
         for county, other in shapes["county"].to_numpy()[pairs].T:
             found[county].add(other)
         return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
-from pipeline.sources.tabular import CellError, Rows, TableFile, key
+from pipeline.sources.tabular import CellError, Rows, TableFile, key, whole_number
 from pipeline.sources.tabular.unread import NO, YES
 
 _WEEK = (
@@ -58,8 +58,8 @@ def trains_by_day(rows: Rows, names: list[str]) -> Floats:
 
 def _departures(text: str) -> str:
     """Convert a day's cell: a count, a mark, or the times at which trains leave."""
-    if re.fullmatch(r"\d", text):
-        return text
+    if (count := whole_number(text)) is not None and count < 10:
+        return str(count)
     if re.fullmatch(f"{YES}|[\N{CHECK MARK}\N{HEAVY CHECK MARK}\N{BULLET}]", text.casefold()):
         return "1"
     if re.fullmatch(f"{NO}|[-\N{EN DASH}\N{EM DASH}]*", text.casefold()):

@@ -35,6 +35,7 @@ from pipeline.sources.tabular import (
     with_chosen,
     years,
 )
+from pipeline.sources.tabular.rows import SUBTOTAL
 from pipeline.sources.tabular.units import words_of
 from pipeline.sources.tabular.unread import over_time, unread_names
 from pipeline.study.freight import PortSettings
@@ -53,7 +54,7 @@ _KINDS = over_time(
     r"|intermodal|im(dl)?|fcl|dray(age)?|containers?|us|usa|united states",
     telling=r"(.*\W)?(ltl|lcl|less.than.(truck|container).*)(\W.*)?|(small )?(parcel|package)s?"
     r"|courier|air( ?freight)?|flat ?bed|step ?deck|tanker|((dry|liquid|break) ?)?bulk|hopper"
-    r"|box ?car|carload|barge|pipeline",
+    r"|box ?car|carload|barge|pipeline|" + SUBTOTAL.pattern,
 )
 # Words of the headers that tell one lot of freight on a lane from another.
 _OTHER_FREIGHT = (

@@ -197,6 +197,8 @@ def test_an_end_abroad_is_named_as_such(origins, header, cell, country):
         ("origin;origin_country", "Laredo, TX;MX", "48479", ""),
         ("origin;origin_country", "CAVAN;Canada", "port:CAVAN", ""),
         ("origin_city;origin_zip", "Queretaro;76120", "48439", "no Queretaro is known in Texas"),
+        ("origin_city;origin_zip;origin_country", "Greer Plant 2;29651;US", "45045", ""),
+        ("origin_city;origin_zip", "Kansas City;64153", "29165", ""),
         ("origin_city;origin_zip", "Dallas;75201", "48113", ""),
         ("origin_city;origin_state;origin_zip", "Greer Plant 2;SC;29651", "45045", ""),
         ("origin_city;origin_state;origin_zip", "Spartanburg;SC;29651", "45045", ""),

@@ -182,6 +182,7 @@ def test_a_merged_header_still_reads_once_saved_as_csv(write, containers, said):
         ("RFP 2025", "Won", "Lost (price)", "'Lost (price)' in row 3"),
         ("In scope?", "Y", "N", "'N' in row 3"),
         ("Exclude", "", "x", "'Exclude'"),
+        ("Shipper", "Total Tire", "Mill Total", "'Mill Total' in row 3"),
         ("Hazmat", "Y", "N", ""),
         ("Country", "US", "MX", "'MX' in row 3"),
         ("Commodity", "Auto parts", "Grain", ""),
@@ -262,7 +263,7 @@ def test_a_lane_listed_twice(write, containers, said, header, first, second, cau
         ("from,to,Frequency\nA,B,Sat-Tue\nA,C,twice weekly\nB,C,M-F", [4, 2, 5], ""),
         ("from,to,Trains per week\nA,B,Weekdays\nA,C,3\nB,C,Tuesdays only", [5, 3, 1], ""),
         ("from,to,Monday,Tuesday,Friday\nA,B,X,,x\nA,C,06:00 18:30,-,N\nB,C,,,", [2, 2, -1], ""),
-        ("from,to,M,T,W,Th,F,Sa,Su\nA,B,1,1,1,1,1,0,0", [5], ""),
+        ("from,to,M,T,W,Th,F,Sa,Su\nA,B,1.0,1,1,1,1,0.0,0", [5], ""),
         ("from,to,M,T,W,T,F,S,S\nA,B,1,1,1,0,1,0,1", None, "Head each day"),
         ("from,to,trains/wk,Railroad\nA,B,5,CSX\nA,B,5,NS", None, "row 3: a row above has this"),
         ("from,to,Mon,Tue,Wed\nA,B,1,maybe,1", None, "Tue is 'maybe'"),
@@ -286,7 +287,11 @@ def test_sites_add_up(write, header):
 
 @pytest.mark.parametrize(
     "text",
-    ["id,year,fips,jobs\n1,2022,45063,6\n2,2023,45063,7", "site,fips,jobs\na,45063,6\na,45063,7"],
+    [
+        "id,year,fips,jobs\n1,2022,45063,6\n2,2023,45063,7",
+        "site,fips,jobs\na,45063,6\na,45063,7",
+        "site,fips,jobs\na,45063,6\nLexington total,45063,6",
+    ],
 )
 def test_other_repeats_of_a_county_do_not(write, text):
     with pytest.raises(InputError, match=r"also in row 2.*separate sites, add them up"):

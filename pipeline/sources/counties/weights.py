@@ -26,6 +26,7 @@ from pipeline.sources.tabular import (
     with_chosen,
 )
 from pipeline.sources.tabular.gis import open_table_or_layer
+from pipeline.sources.tabular.rows import SUBTOTAL
 from pipeline.sources.tabular.unread import sorts_rows, unread_names, warn_of_kinds
 
 log = logging.getLogger(__name__)
@@ -169,12 +170,16 @@ def _column_of_sites(rows: Rows, unread: list[str], codes: pd.Index, parts: pd.I
     """Return a column which shows that the rows are sites, such as warehouses, and so add up.
 
     Its header names a site, and it tells all the rows of each county apart. A column of years or
-    industries may do that too, but its rows overlap.
+    industries may do that too, but its rows overlap, as a row of totals does.
     """
     names = [name for name in unread if re.fullmatch(_SITE, key(name))]
     beside = rows.beside(names)
     for name in names:
-        if pd.MultiIndex.from_arrays([codes, parts, beside.texts(name, str.casefold)]).is_unique:
+        sites = beside.texts(name, str.casefold)
+        totals = np.array([SUBTOTAL.fullmatch(site) is not None for site in sites])
+        if (totals & keys.is_county(codes)).any():
+            return None
+        if pd.MultiIndex.from_arrays([codes, parts, sites]).is_unique:
             return name
     return None
 

@@ -69,18 +69,19 @@ def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
 def unit_column(rows: Rows, column: Column) -> str | None:
     """Return the header of a column such as "UOM" that gives the unit of each of `column`'s cells.
 
-    It stands just after the figures. Or it holds only units such as TEU, which can be of nothing
-    but a count of boxes.
+    Only counts have one. It stands just after the figures, or it holds only units such as TEU,
+    which can be of nothing but a count of boxes.
     """
     table, measure = rows.table, column.measure
     units = [name for name in table.names if re.fullmatch(_UNIT_HEADER, key(name))]
     if not (units and measure and (figures := table.find(column))):
         return None
-    counts = measure.period is not None and "dollars" not in measure.units
+    if not measure.units.keys().isdisjoint({"dollars", "percent"}):
+        return None
     for name in (name for name in units if name != figures):
         said = [stated(text) for text in set(rows.beside([name]).texts(name))]
         named = {unit for one in said for unit in one.units}
-        of_boxes = counts and set() < named <= {"containers", "lifts", "TEU"}
+        of_boxes = set() < named <= {"containers", "lifts", "TEU"}
         follows = table.names.index(name) == table.names.index(figures) + 1
         if (follows or of_boxes) and all(map(_is_only_a_unit, said)):
             return name

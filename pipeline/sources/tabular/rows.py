@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 BATCH_ROWS = 100_000
 GEOMETRY = "(geometry)"  # The column that holds a GIS layer's shapes.
 TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
-_SUBTOTAL = re.compile(r"(?i)(.* )?(sub-?)?totals?:?|(sub-?total:?|total(:| for| of)) .*")
+SUBTOTAL = re.compile(r"(.* )?(sub-?)?totals?:?|(sub-?total:?|total([:,]| for| of)) .*", re.I)
 # How a footnote begins: with a word such as "Source:", or with a mark such as *, (D) or 1/.
 NOTE = re.compile(
     r"(?i)((foot)?notes?|sources?|legend|last updated)\b|\*|(\(\w+\)|\d+[/.)]) +[a-z]"
@@ -197,7 +197,7 @@ class Rows:
 
     def cell_error(self, name: str, index: int, problem: str) -> InputError:
         text = self.cell(name, index)
-        if _SUBTOTAL.fullmatch(text):
+        if SUBTOTAL.fullmatch(text):
             problem = "so this looks like a row of totals. Delete all such rows."
         shown = repr(text[:80]) if text else "blank"
         return self.error(index, f"{name or 'its first cell'} is {shown}, {problem}")
