@@ -8,6 +8,7 @@ import errno
 import logging
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -20,10 +21,13 @@ from filelock import FileLock
 
 from flows import server_process
 from flows.errors import ServiceError
+from flows.foreign import disarm_automations, remove_settings
 from pipeline.errors import InputError
 from pipeline.locations import cache_folder
 from pipeline.progress import advance
-from pipeline.stages.runs import state_folder
+from pipeline.published.kept import KEPT
+from pipeline.stages.folders import state_folder
+from pipeline.store.records import STATE
 
 log = logging.getLogger(__name__)
 
@@ -59,18 +63,22 @@ class Server:
 
 
 @contextmanager
-def prefect_server(out: Path, scheduling: bool = False) -> Iterator[Server]:
+def prefect_server(
+    out: Path, scheduling: bool = False, port: int | None = None
+) -> Iterator[Server]:
     """Point Prefect at a server inside the block. A local one has a UI only if `scheduling`.
 
     Import the flows inside the block, so that Prefect makes no folder in the user's home.
     """
     with prefect_home(out) as home:
+        if port is not None:
+            _check_port(port, is_local=home is not None)
         if home is None:
             yield _configured_server()
             return
         with (
             _blaming_a_full_disk(home),
-            _local_server(home, scheduling) as server,
+            _local_server(home, scheduling, port or 0) as server,
             _pointing_at(server, home),
         ):
             try:
@@ -89,8 +97,14 @@ def prefect_home(out: Path) -> Iterator[Path | None]:
     if home.is_file():
         home.unlink()
     home.mkdir(exist_ok=True)
+    remove_settings(home)
     with _environment(PREFECT_HOME=str(home), **_proxy_variables()):
         yield home
+
+
+def is_local_server(out: Path) -> bool:
+    """Tell whether this process reports to an output folder's own server."""
+    return os.environ.get("PREFECT_HOME") == str(out.absolute() / STATE / "prefect")
 
 
 def flush_records() -> None:
@@ -132,6 +146,16 @@ def _is_configured() -> bool:
     return bool(get_current_settings().api.url)
 
 
+def _check_port(port: int, *, is_local: bool) -> None:
+    if not is_local:
+        raise InputError("--port is for a local server. Leave it out, or unset PREFECT_API_URL.")
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(f"Cannot listen on port {port}: {reason}. Choose another.") from None
+
+
 def _configured_server() -> Server:
     from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
@@ -150,19 +174,20 @@ def _configured_server() -> Server:
 
 
 @contextmanager
-def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
+def _local_server(home: Path, scheduling: bool, port: int) -> Iterator[Server]:
     advance("Start a local Prefect server", 0)
     blank = cache_folder().absolute() / "prefect" / f"blank-{metadata.version('prefect')}.db"
     database, aside = home / server_process.DATABASE, home / "damaged.db"
     with ExitStack() as stack:
         # Only one server at a time may create or migrate the database.
         with FileLock(home / "lock"):
-            if not (address := stack.enter_context(_process(home, scheduling, blank))):
+            disarm_automations(home)
+            if not (address := stack.enter_context(_process(home, scheduling, blank, port))):
                 # No result depends on Prefect's record of earlier runs, so try without it.
                 _move_database(database, aside)
                 with suppress(OSError):
                     blank.unlink()
-                if not (address := stack.enter_context(_process(home, scheduling, blank))):
+                if not (address := stack.enter_context(_process(home, scheduling, blank, port))):
                     _move_database(aside, database)
                     raise ServiceError(_why_not_started(home / "server.log"))
                 log.warning("Prefect's record of runs in %s was unusable. Started a new one.", home)
@@ -191,16 +216,17 @@ def _blaming_a_full_disk(home: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _process(home: Path, scheduling: bool, blank: Path) -> Iterator[str]:
+def _process(home: Path, scheduling: bool, blank: Path, port: int) -> Iterator[str]:
     """Start a server, and yield its address, or nothing if it failed."""
     # The user's Prefect settings are left out: they may name another server's database.
     environment = {key: text for key, text in os.environ.items() if not key.startswith("PREFECT_")}
     environment |= _ALWAYS | (_FOR_SCHEDULES if scheduling else _FOR_ONE_RUN)
     environment["PREFECT_HOME"] = str(home)
     environment["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(cache_folder().absolute() / "prefect")
+    kept = home.parents[1] / KEPT
     with (home / "server.log").open("ab") as errors:
         process = subprocess.Popen(
-            [sys.executable, "-P", server_process.__file__, str(blank)],
+            [sys.executable, "-P", server_process.__file__, str(blank), str(port), str(kept)],
             cwd=home,
             env=environment,
             stdin=subprocess.PIPE,

@@ -13,23 +13,28 @@ import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import uvicorn
 
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+REPORTS = "reports"
 DATABASE = Path("prefect.db")
 _BACKLOG_SECONDS = 20
 _SHUTDOWN_SECONDS = 10
 
 
-def main(blank: Path) -> None:
-    """Serve on a free loopback port.
+def main(blank: Path, port: int, kept: Path) -> None:
+    """Serve Prefect, and the `kept` reports, on a loopback port. Port 0 is any free one.
 
     Migrating a new database takes longer than the rest of start-up, so an empty one is kept at
     `blank` for the next new home.
     """
     servers: list[uvicorn.Server] = []
     threading.Thread(target=_follow_parent, args=(_take_stdin(), servers), daemon=True).start()
-    listener = socket.create_server(("127.0.0.1", 0))
+    listener = socket.create_server(("127.0.0.1", port))
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
     os.environ["PREFECT_SERVER_UI_API_URL"] = f"{address}/api"
     # Prefect's default lets any web page that the user has open call the API.
@@ -55,10 +60,30 @@ def main(blank: Path) -> None:
                 servers.append(self)
                 print(address, flush=True)
 
-    config = uvicorn.Config(create_app(), lifespan="on", log_level="warning", access_log=False)
+    app = create_app()
+    _serve_reports(app, kept)
+    config = uvicorn.Config(app, lifespan="on", log_level="warning", access_log=False)
     Server(config).run([listener])
     # The database is closed, and taking the interpreter apart would take another second.
     os._exit(0)
+
+
+def _serve_reports(app: "FastAPI", kept: Path) -> None:
+    """Give each kept report an address, since a browser follows no link from a site to a file."""
+    from starlette.requests import Request
+    from starlette.responses import FileResponse, PlainTextResponse, Response
+    from starlette.routing import Route
+
+    def report(request: Request) -> Response:
+        pages = {page.parents[1].name: page for page in kept.glob("*/report/report.html")}
+        page = pages.get(request.path_params["run"])
+        if page is None or page.is_symlink():
+            return PlainTextResponse("This run's report is no longer kept.", 404)
+        # The sandbox keeps a page that came with the folder from calling Prefect's API.
+        policy = "sandbox allow-scripts allow-modals allow-popups; connect-src 'none'"
+        return FileResponse(page, headers={"Content-Security-Policy": policy})
+
+    app.router.routes.insert(0, Route(f"/{REPORTS}/{{run}}", report))
 
 
 def _check_database() -> None:
@@ -115,4 +140,4 @@ def _await_backlog() -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))

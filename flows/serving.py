@@ -22,6 +22,7 @@ from prefect.states import Cancelled, Crashed
 
 from flows.deployments import Deployments
 from flows.errors import ServiceError
+from flows.events import source_unreachable
 from flows.watching import Watcher
 from pipeline.errors import InputError
 from pipeline.stages.runs import Run
@@ -53,7 +54,7 @@ class Service:
         self._stopped = threading.Event()
         self._run_is_owed = False
         self._reported = datetime.now(UTC)
-        self._watcher = Watcher(run, overrides)
+        self._watcher = Watcher(run, overrides, source_unreachable)
         self.deployments = Deployments(self._client, run, overrides, schedule)
 
     @contextmanager

@@ -4,7 +4,7 @@ import logging
 import os
 import platform
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from pipeline.errors import DownloadError, InputError
 from pipeline.files import companions
 from pipeline.sources.remote.downloads import fetch
 from pipeline.stages.runs import Run
+from pipeline.study.catalogue import Source
 from pipeline.study.loading import load_study
 
 log = logging.getLogger(__name__)
@@ -44,9 +45,15 @@ def await_complete(paths: Collection[Path]) -> None:
 class Watcher:
     """The files of a study, which is read again whenever one of them changes."""
 
-    def __init__(self, run: Run, overrides: Sequence[str] = ()) -> None:
-        self._run, self._overrides = run, overrides
+    def __init__(
+        self,
+        run: Run,
+        overrides: Sequence[str] = (),
+        announce: Callable[[Run, Source, str], None] = lambda *_: None,
+    ) -> None:
+        self._run, self._overrides, self._announce = run, overrides, announce
         self._seen: Stamps | None = None
+        self._unreachable: set[Source] = set()
 
     def has_changed(self) -> bool:
         """Tell whether anything changed since the last call, waiting for a change to finish.
@@ -66,12 +73,21 @@ class Watcher:
         return True
 
     def poll_sources(self) -> None:
-        """Ask for newer versions of the downloads. One that arrives is a changed file."""
+        """Ask for newer versions of the downloads. One that arrives is a changed file.
+
+        A source that cannot be reached is announced once, until it has answered again.
+        """
         for source in self._run.sources():
+            reasons: list[str] = []
             try:
-                fetch(source, refresh=True)
+                fetch(source, refresh=True, unreachable=reasons.append)
             except (DownloadError, InputError) as error:
                 log.warning("%s", error)
+            if not reasons:
+                self._unreachable.discard(source)
+            elif source not in self._unreachable:
+                self._unreachable.add(source)
+                self._announce(self._run, source, f"{reasons[0]}.")
 
 
 def _stamps(paths: Collection[Path]) -> Stamps:

@@ -25,13 +25,14 @@ def run(
     start: str | None = None,
     until: str | None = None,
     force: bool = False,
+    accept: bool = False,
 ) -> "Results":
     """Run the stages of a study that are stale, in this process, and open its results.
 
     Parameters
     ----------
     study
-        The study file. Without one, the bundled demo.
+        The study file, or the record of a run to replay. Without one, the bundled demo.
     out
         The output folder. By default the study's `out`, or else `outputs/<the file's stem>`.
     overrides
@@ -40,15 +41,18 @@ def run(
         A stage to run alone, to start from, or to stop after. Give at most one.
     force
         Run the chosen stages even if they are fresh.
+    accept
+        Publish although an input fails its checks, and take these inputs as the new normal.
 
     Raises
     ------
     InputError
-        A file or setting cannot be used. The message names the cause and the fix.
+        A file or setting cannot be used, or an input failed its `[checks]`. The message
+        names the cause and the fix.
     DownloadError
         A source that is not in the cache could not be fetched.
     """
-    this = Run(load_study(study, overrides), out)
+    this = Run.open(study, out, overrides, accept=accept)
     with this.locked():
         this.finish(run_stages(this, this.schedule(only, start, until, force)))
         from pipeline.results import Results

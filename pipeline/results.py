@@ -9,14 +9,16 @@ import geopandas as gpd
 import pandas as pd
 
 from pipeline.analysis.facts import FACTS, Appraisal, Facts
+from pipeline.checks.gate import Gate
 from pipeline.errors import InputError, nearest
 from pipeline.report import summary, verdict
 from pipeline.report.terminal import describe
 from pipeline.siting.result import Result
+from pipeline.stages.checking import failed_checks
 from pipeline.stages.table import STAGES
 from pipeline.store.history import read_full_terminals, read_result
 from pipeline.store.notes import NOTES, gather_notes
-from pipeline.store.staleness import edited_study, left_stale, outdated_stages
+from pipeline.store.staleness import edited_study, left_stale, outdated_stages, setback
 from pipeline.store.tables import read_table
 
 log = logging.getLogger(__name__)
@@ -53,13 +55,19 @@ class Results:
         for doubt in doubts:
             log.warning(doubt)
         notes = {path.parent.name: path for path in sorted(folder.glob(f"*/{NOTES}"))}
-        self.warnings = [*doubts, *gather_notes(notes)[1]]
+        self.warnings = [
+            *doubts,
+            *failed_checks(Gate(folder, None), notes),
+            *gather_notes(notes)[1],
+        ]
         # A later run may replace the files, and must not change a result that is in hand.
         path = folder / "solve/result.json"
         self._result = read_result(path) if path.is_file() else None
         self._written = {path: path.stat().st_mtime_ns for path in folder.glob("*/*.*")}
         # An appraisal is given only beside the plan, and under the settings, that it was made for.
-        apart = "analyse" in outdated or ("analyse" in stale and "solve" not in stale)
+        apart = outdated_stages(folder, ["solve", "analyse"]) or (
+            "analyse" in stale and "solve" not in stale
+        )
         current = folder / "analyse" / FACTS in self._written and not apart
         self._facts = Facts.read(folder / "analyse" / FACTS) if current else None
         self._full = read_full_terminals(folder / "analyse") if current else []
@@ -206,7 +214,7 @@ class Results:
 
 def _staleness(out: Path, outdated: list[str], stale: list[str]) -> list[str]:
     """Say why the results may not be those of the study as it stands."""
-    found = []
+    found = [f"In {out}: {text}"] if (text := setback(out)) else []
     if outdated:
         found.append(
             f"In {out}, {', '.join(outdated)} ran before the latest change to an earlier stage, "

@@ -88,3 +88,11 @@ def run_study(study, out, *overrides, **scope):
     run = Run(load_study(study, overrides), out)
     with run.locked():
         return run.finish(run_stages(run, run.schedule(**scope)))
+
+
+def published_files(out):
+    """Return the bytes of all that makes up a folder's result."""
+    found = [out / "ledger.csv", out / "history.jsonl"]
+    for stage in ("containers", "scenarios", "solve", "analyse", "report"):
+        found += (path for path in (out / stage).rglob("*") if path.is_file())
+    return {path.relative_to(out).as_posix(): path.read_bytes() for path in found}

@@ -12,6 +12,8 @@ LAYERS = """
 api
 results whatif
 stages
+published
+checks
 report store
 analysis
 siting

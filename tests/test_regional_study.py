@@ -13,7 +13,7 @@ NATIONAL = load_study(EXAMPLES / "national.toml")
 def test_it_is_the_national_example_for_one_terminal_in_those_states(tmp_path):
     path = write_regional_study(tmp_path / "ohio", ["OH,IN"], "NS")
     changes = ["region.states=['OH', 'IN']", "terminals.railroad=NS", "solver.q=1", "out=outputs"]
-    changes.append("opportunities.track=narn")
+    changes += ["opportunities.track=narn", "checks={}"]
     expected = load_study(NATIONAL.path, [*changes, "name=NS in Ohio and Indiana, 2040"])
     assert load_study(path).model_dump() == expected.model_dump()
     assert path.read_text().startswith("# Where would a new NS terminal pay in Ohio and Indiana?\n")

@@ -112,3 +112,15 @@ def test_an_appraised_study_runs_again_in_its_folder(released, scope):
     assert results.result.built.selected
     assert results.result.shares_before == pytest.approx(stored["shares_before"], abs=0.05)
     assert scope or results.appraisal.verdict
+
+
+@every_release
+def test_a_faulty_update_is_held_beside_what_the_release_read_and_its_report_is_kept(released):
+    study, out, _ = released
+    report = (out / "report/report.html").read_bytes()
+    (path,) = load_study(study).files("demand.path")
+    flows = pd.read_csv(path)
+    flows[: len(flows) // 2].to_csv(path, index=False)
+    with pytest.raises(pipeline.InputError, match=r"held at ingest.*rows went from"):
+        pipeline.run(study, out, ["checks.min_rows=2"])
+    assert [page.read_bytes() for page in out.glob("published/*/report/report.html")] == [report]

@@ -7,6 +7,7 @@ import typer
 
 from flows.cli import whatif
 from flows.cli.failures import handled
+from flows.cli.past import diff, restore
 from flows.cli.studies import fetch, init, run, status
 from flows.cli.terminal import prepare_process, say
 from flows.cli.tools import distances, solve
@@ -36,7 +37,7 @@ def intermodal(
     """Where to build rail-truck terminals, and how large."""
 
 
-for command in (run, status, init, solve, distances, fetch, serve, whatif.sweep):
+for command in (run, status, diff, restore, init, solve, distances, fetch, serve, whatif.sweep):
     app.command()(handled(command))
 
 _whatif = typer.Typer(help="Run a ready-made what-if study.", no_args_is_help=True)

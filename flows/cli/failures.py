@@ -10,6 +10,8 @@ import typer
 
 from flows.cli.terminal import DEBUG, remark, reporting
 from flows.errors import ServiceError
+from flows.outcome import held_text
+from pipeline.checks.gate import HeldError
 from pipeline.errors import DownloadError, InputError
 from pipeline.store.atomic import InUseError
 
@@ -43,6 +45,8 @@ def explain(error: BaseException) -> str:
     """Put a failure in one message."""
     if isinstance(error, KeyboardInterrupt):
         return "Stopped. Finished work is kept."
+    if isinstance(error, HeldError):
+        return f"Error: {held_text(error)}"
     if isinstance(error, InputError | DownloadError | ServiceError | InUseError):
         return f"Error: {error}"
     for number in _NO_ROOM:

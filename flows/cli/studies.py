@@ -32,11 +32,15 @@ def run(
         str | None, typer.Option(metavar="STAGE", help="Run a stage and what it depends on.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Run fresh stages too.")] = False,
+    accept: Annotated[
+        bool,
+        typer.Option("--accept", help="Publish although a check fails; take it as the new normal."),
+    ] = False,
     overrides: Overrides = None,
     no_prefect: NoPrefect = False,
 ) -> None:
-    """Run the stages that are stale, and print the answer."""
-    this = Run(load_study(study, overrides or ()), out)
+    """Run the stages that are stale, and print the answer. Given a run's record, replay it."""
+    this = Run.open(study, out, overrides, accept=accept)
     require_runner(this.study.execution)
     with this.locked():
         schedule = this.schedule(only, start, until, force)
@@ -50,7 +54,10 @@ def run(
             with prefect_server(this.out):
                 from flows.study import run_study
 
-                summary = run_study(this.study.path, this.out, overrides, only, start, until, force)
+                path = study.absolute() if study else this.study.path
+                summary = run_study(
+                    path, this.out, overrides, only, start, until, force, accept=accept
+                )
     remark("" if any(one.ran for one in summary.outcomes) else "Nothing was stale.\n")
     _print_summary(this, summary)
 
@@ -121,5 +128,6 @@ def _print_summary(this: Run, summary: Summary) -> None:
         outcome.result_text(this.study, summary),
         outcome.ledger_text(summary.ledger) if summary.ledger else "",
         outcome.warnings_text(summary),
+        outcome.replay_text(this, summary),
         f"Report: {near(summary.report)}" if summary.report else f"Outputs: {near(this.out)}",
     )

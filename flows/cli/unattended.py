@@ -14,7 +14,8 @@ from flows.cli.terminal import diverting, remark, say
 from flows.cluster import require_runner
 from flows.server import prefect_home, prefect_server
 from pipeline.errors import InputError, nearest
-from pipeline.stages.runs import Run, state_folder
+from pipeline.stages.folders import state_folder
+from pipeline.stages.runs import Run
 from pipeline.study.loading import load_study
 
 _LONGEST_SECONDS = 366 * 24 * 3600
@@ -36,6 +37,10 @@ def serve(
     poll: Annotated[
         float, typer.Option(metavar="S", help="How often --watch checks remote sources.")
     ] = 3600,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=65535, help="Keep Prefect's UI at this port."),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Keep a study up to date, on a schedule or on changes."""
@@ -48,6 +53,7 @@ def serve(
         raise InputError(f"There is no time zone {timezone!r}. {nearest(timezone, sorted(zones))}")
     run = Run(load_study(study, overrides or ()), out)
     require_runner(run.study.execution)
+    run.claim()
     run.schedule()
     with _sole_service(run.out), prefect_home(run.out):
         from flows import serving
@@ -59,7 +65,7 @@ def serve(
             *(["when an input changes"] if watch else []),
             "on request",
         ]
-        with prefect_server(run.out, scheduling=True) as server:
+        with prefect_server(run.out, scheduling=True, port=port) as server:
             service = serving.Service(run, overrides or (), schedule)
             with service.deployed() as runner:
                 say(

@@ -1,11 +1,14 @@
 """Write the page and everything beside it: figures, CSV tables, a GeoPackage and the appraisal."""
 
 import shutil
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+import pyogrio
 
 from pipeline.report.charts import draw_charts
 from pipeline.report.map_image import SIZE_INCHES, draw_map
@@ -62,7 +65,7 @@ def _write_tables(contents: Contents, folder: Path) -> None:
 def _write_layers(contents: Contents, path: Path) -> None:
     about = f"{ILLUSTRATIVE} " * contents.illustrative + contents.map_credit
     # GDAL reads a "!" in a path as the start of an archive, and a user's folder may have one.
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder, _without_the_time():
         package = Path(folder, path.name)
         for name, layer in vars(contents.geography).items():
             if len(layer) or name not in ("ports", "rail_lanes", "opportunities", "track"):
@@ -72,6 +75,17 @@ def _write_layers(contents: Contents, path: Path) -> None:
                     package, layer=name, promote_to_multi=multi, DESCRIPTION=about
                 )
         shutil.copyfile(package, path)
+
+
+@contextmanager
+def _without_the_time() -> Iterator[None]:
+    """Stop GDAL from stamping the time on each layer, so that equal inputs give equal bytes."""
+    earlier = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": earlier})
 
 
 def _flag(contents: Contents) -> dict[str, bool]:

@@ -23,6 +23,7 @@ from pipeline.report import formats, summary, verdict
 from pipeline.report.basis import Credit
 from pipeline.report.geography import CORE_SHARE, Geography
 from pipeline.report.map_page import map_data, svg_path, svg_paths
+from pipeline.report.news import News
 from pipeline.report.scene import COLOURS, STARRED, SYMBOLS, Scene
 from pipeline.siting.result import CRITERIA, Result, plan_name
 
@@ -43,6 +44,7 @@ class Contents:
     spreading: str
     assumptions: list[tuple[str, str]]
     credits: list[Credit]
+    news: News
 
     @property
     def for_board(self) -> bool:

@@ -40,7 +40,10 @@ def run(job: Job) -> None:
         at_ports = pd.DataFrame({"area": ports["place"], "place": ports["place"], "share": 1.0})
         write_table(job.folder / "areas.parquet", flows)
         areas = {area for end in ENDS for area in flows[end].unique()}
-    shares = place_shares(areas, counties, county_changes(), _weight_rules(job.study), at_ports)
+    rules = _weight_rules(job.study)
+    if tables := list(_county_tables(job.study, counties, rules)):
+        write_table(job.folder / "weights.parquet", pd.concat(tables))
+    shares = place_shares(areas, counties, county_changes(), rules, at_ports)
     removed |= unplaced_tons(flows, shares)
     total, kept = flows["tons"].sum(), []
 
@@ -153,3 +156,22 @@ def _weight_rules(study: Study) -> list[WeightRule]:
         )
         for rule, path in zip(study.counties.weights, study.files("counties.weights"), strict=True)
     ]
+
+
+def _county_tables(
+    study: Study, counties: pd.DataFrame, rules: list[WeightRule]
+) -> Iterator[pd.DataFrame]:
+    """Yield what was read from each of the study's own tables of counties, for the checks."""
+    settings, by_county = study.counties, counties.set_index("county")
+
+    def table(name: str, weights: "pd.Series[float]", *read_as: object) -> pd.DataFrame:
+        rows = weights.rename_axis("county").reset_index(name="weight")
+        return rows.assign(table=name, read_as=repr(read_as))
+
+    if path := settings.population:
+        yield table("counties.population", by_county["weight"], path, settings.population_column)
+    if study.file("counties.zones"):
+        has_zone = by_county["zone"].notna().astype(float)
+        yield table("counties.zones", has_zone, settings.zones, settings.zone_column)
+    for given, rule in zip(settings.weights, rules, strict=True):
+        yield table(rule.label, rule.weights, given.path, given.column, given.where, given.columns)

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from pipeline.arrays import Floats
 from pipeline.network.attached import Workers
+from pipeline.network.coverage import coverage
 from pipeline.network.matrices import Matrices
 from pipeline.stages.context import Job
 from pipeline.store.tables import read_table, write_table
@@ -43,6 +44,10 @@ def run(job: Job) -> None:
         written.result()
     drawing.result().to_parquet(job.folder / "map.parquet", index=False)
     matrices.access().to_parquet(job.folder / "access.parquet", index=False)
+    networks = [one for one in (matrices.road, matrices.rail, matrices.regional) if one]
+    if from_files := [one for one in networks if job.study.file(f"network.{one.name}")]:
+        cells = (coverage(one.graph).assign(network=one.name) for one in from_files)
+        write_table(job.folder / "coverage.parquet", pd.concat(cells))
 
 
 def _trips(matrices: Matrices, place: Ids, terminal: Ids) -> Iterator[Pairs]:

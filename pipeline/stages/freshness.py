@@ -9,6 +9,7 @@ from pydantic_core import to_jsonable_python
 from pipeline.files import companions
 from pipeline.identity import code_identity
 from pipeline.locations import reference
+from pipeline.report.news import NEWS
 from pipeline.stages.table import Stage, stages_of
 from pipeline.store.notes import NOTES
 from pipeline.store.records import STATE, UPGRADED, Checksums, Recipe, read_record
@@ -64,7 +65,10 @@ class Store:
             names += [
                 f"{whole}/{name}" for name in (record.outputs if record else ()) if name != NOTES
             ]
-        return {name: self.stored(name) for name in names}
+        files = {name: self.stored(name) for name in names}
+        if stage.tells_news and (self.out / NEWS).is_file():
+            files[NEWS] = self.out / NEWS
+        return files
 
     def file_keys(self, stage: Stage) -> list[str]:
         """Return the settings whose files a stage declares."""
@@ -89,6 +93,25 @@ class Store:
             if found.source and found.source.optional:  # Doing without it is a result too.
                 checksums[found.written] = checksums[found.written] or "not downloaded"
         return Recipe(_settings(self.study, stage), checksums, code_identity())
+
+    def is_intact(self, name: str) -> bool:
+        """Tell whether a stage's files are as it wrote them, whether or not they are up to date."""
+        record = read_record(self.out, name)
+        return record is not None and all(
+            self.checksums.of(self.out / name / file) == checksum
+            for file, checksum in record.outputs.items()
+        )
+
+    def row_counts(self, name: str) -> dict[str, int | None]:
+        """Return the rows in each of a stage's stored files, or None for one that is no table."""
+        import pyarrow.parquet as pq  # `status` must start quickly.
+
+        record, folder = read_record(self.home(name), name), self.home(name) / name
+        return {
+            file: pq.read_metadata(folder / file).num_rows if file.endswith(".parquet") else None
+            for file in (record.outputs if record else ())
+            if file != NOTES
+        }
 
     def catches_up(self, name: str) -> bool:
         """Tell whether a stage is out of date through no change that the user made to it."""

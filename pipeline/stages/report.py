@@ -8,6 +8,7 @@ from pipeline.ledger import Row
 from pipeline.report.basis import assumptions_of, credits_of, spreading_of, without_folders
 from pipeline.report.exports import write_report
 from pipeline.report.geography import locate
+from pipeline.report.news import NEWS, News
 from pipeline.report.page import Contents
 from pipeline.sources.counties import county_shapes
 from pipeline.stages.context import Job
@@ -36,6 +37,8 @@ def run(job: Job) -> None:
     )
     notes = {name.split("/")[0]: path for name, path in job.inputs.items() if name.endswith(NOTES)}
     ledger, warnings = gather_notes(notes)
+    news = News.read(job.inputs.get(NEWS))
+    warnings = [*news.failed_checks, *warnings]
     contents = Contents(
         title=study.name,
         illustrative=study.demand.illustrative,
@@ -49,6 +52,7 @@ def run(job: Job) -> None:
         spreading=spreading_of(study, read_table(job.stored("disaggregate/shares.parquet"))),
         assumptions=assumptions_of(study, result, _access_miles(job, tuple(result.built.added))),
         credits=credits_of(study, next(iter(track["source"]), None)),
+        news=news,
     )
     write_report(contents, job.folder)
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from pipeline.errors import InputError, nearest
 from pipeline.stages.context import Job
 from pipeline.store.notes import NOTES
-from pipeline.study.settings import Study
+from pipeline.study.settings import NO_BEARING, Study
 
 Names = tuple[str, ...]
 
@@ -29,6 +29,7 @@ class Stage:
     settings: Names = ()
     bundled: Names = ()
     files: Names | None = None
+    tells_news: bool = False  # It is also given what has changed since earlier runs.
     implied: bool = False  # It is brought up to date for a later stage that is run alone.
 
     @property
@@ -97,7 +98,7 @@ _BEFORE_REPORT = (
         "disaggregate",
         "Spread the flows over counties",
         writes=_tables("flows shares"),
-        may_write=_tables("areas"),
+        may_write=_tables("areas weights"),
         reads=_in("select", "flows"),
         settings=(
             *("counties", "region"),
@@ -132,7 +133,7 @@ _BEFORE_REPORT = (
         "distances",
         "Route on the road and rail networks",
         writes=_tables("truck drayage linehaul spacing access map"),
-        may_write=_tables("sites site_linehaul site_pairs"),
+        may_write=_tables("sites site_linehaul site_pairs coverage"),
         reads=_in("places", "points") + _in("terminals", "points"),
         settings=("network",),
         bundled=_tables("roads rail"),
@@ -208,7 +209,6 @@ _BEFORE_REPORT = (
     ),
 )
 
-_NOT_REPORTED = ("format_version", "out", "execution", "downloads")
 _REPORT = Stage(
     "report",
     "Write the report and its exports",
@@ -223,9 +223,10 @@ _REPORT = Stage(
         *_in("places", "points counties") + _in("distances", "access map"),
         *(f"{stage.name}/{NOTES}" for stage in _BEFORE_REPORT if stage.name != "opportunities"),
     ),
-    settings=tuple(key for key in Study.model_fields if key not in _NOT_REPORTED),
+    settings=tuple(key for key in Study.model_fields if key not in NO_BEARING),
     bundled=_tables("counties"),
     files=("terminals.path",),  # It only quotes the others' names.
+    tells_news=True,
 )
 
 STAGES = {stage.name: stage for stage in (*_BEFORE_REPORT, _REPORT)}

@@ -33,6 +33,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """Lend a file to write, which then takes the place of `path` in one step."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
+    partial.unlink(missing_ok=True)  # If it were a link, the write would follow it.
     try:
         yield partial
         flush(partial)

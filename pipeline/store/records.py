@@ -4,17 +4,18 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import AfterValidator, TypeAdapter, ValidationError
 
 from pipeline.errors import InputError
 from pipeline.siting.result import FORMAT_VERSION
 from pipeline.store.atomic import write_json
+from pipeline.store.folder import inside
 
 STATE = ".state"
 UPGRADED = "another release computed it"
@@ -33,6 +34,11 @@ class Recipe:
     settings: dict[str, Any]
     inputs: dict[str, str | None]
     code: str | None = None
+
+    def outside_files(self, stages: Collection[str]) -> dict[str, str | None]:
+        """Return the inputs that the study names: not the stages' files, nor the program's own."""
+        own = ("bundled ", f"{STATE}/", *(f"{stage}/" for stage in stages))
+        return {label: value for label, value in self.inputs.items() if not label.startswith(own)}
 
     def changes_from(self, old: "Recipe", defaults: Mapping[str, Any]) -> Iterator[str]:
         """Say, a phrase at a time, how this differs from the recipe that was used.
@@ -61,7 +67,7 @@ class StageRecord:
     """One finished run of a stage. `outputs` maps the files that it wrote to their checksums."""
 
     recipe: Recipe
-    outputs: dict[str, str | None]
+    outputs: dict[Annotated[str, AfterValidator(inside)], str | None]
     finished: str
     seconds: float
     format_version: int = FORMAT_VERSION

@@ -22,10 +22,10 @@ def read_table(path: Path, wanted: Callable[[str], bool] | None = None) -> pd.Da
     return frame
 
 
-def read_chunks(path: Path, label: str) -> Iterator[pd.DataFrame]:
-    """Read a table a chunk at a time, reporting progress under `label`."""
+def read_chunks(path: Path, label: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+    """Read a table, or some columns, a chunk at a time, reporting progress under `label`."""
     file, done = _open(path), 0
-    for batch in file.iter_batches(_ROWS_PER_CHUNK):
+    for batch in file.iter_batches(_ROWS_PER_CHUNK, columns=columns):
         yield batch.to_pandas()
         done += len(batch)
         advance(label, done, file.metadata.num_rows)

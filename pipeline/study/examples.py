@@ -15,6 +15,10 @@ from pipeline.study.settings import FILE_KEYS
 
 NAMES = ("starter", "demo", "south-carolina", "national")
 _OUT = 'out = "outputs"      # where the results go, beside this file'
+_CHECKS = """\
+# Stop, and keep the last result, if an input looks cut, doubled or far from the last one.
+[checks]
+"""
 
 
 def copy_example(folder: Path, name: str | None = None) -> Path:
@@ -89,7 +93,8 @@ def _railroad(text: str) -> str:
 
 def _write(folder: Path, study: str, files: Mapping[str, Path]) -> Path:
     contents = {folder / name: source.read_bytes() for name, source in files.items()}
-    contents[folder / "study.toml"] = study.replace("\nname = ", f"\n{_OUT}\nname = ", 1).encode()
+    study = study.replace("\nname = ", f"\n{_OUT}\nname = ", 1)
+    contents[folder / "study.toml"] = f"{study}\n{_CHECKS}".encode()
     for target in reversed(contents):
         if target.exists():
             raise InputError(f"{target} already exists. Choose another folder, or move it away.")

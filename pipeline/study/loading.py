@@ -51,6 +51,11 @@ def load_study(path: Path | str | None = None, overrides: Iterable[str] = ()) ->
     return _build(path, settings, {key: parse_value(text, key) for key, text in changes.items()})
 
 
+def study_from(settings: Mapping[str, Any], path: Path) -> Study:
+    """Build a study from its settings, as if they were in a file at `path`."""
+    return _build(path, copy.deepcopy(dict(settings)), {})
+
+
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     """Return the study with some dotted keys set to new values."""
     return _build(study.path, study.model_dump(mode="json", exclude_unset=True), changes)

@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr
 from pipeline.errors import InputError, nearest
 from pipeline.study import freight
 from pipeline.study.catalogue import NARN_TRACK, SOURCES, ZONES_OF_RELEASE, Source, find_source
+from pipeline.study.checks import Checks, Keep
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.fields import Amount, Count, Section, Several, Text
 from pipeline.study.finance import Finance
@@ -35,6 +36,8 @@ FILE_KEYS: dict[str, dict[str, str]] = {
     "terminals.source": {"bts": "bts-terminals"},
     "opportunities.track": {"narn": NARN_TRACK},
 }
+# The settings that say how a study is run, and have no bearing on what it finds.
+NO_BEARING = ("format_version", "out", "checks", "keep", "execution", "downloads")
 # The words that name no file, by section.
 _NOT_FILES = {"network": ("bundled", "osm"), "opportunities": ("bundled",)}
 
@@ -103,6 +106,8 @@ class Study(Section):
     solver: Solver = Solver()
     finance: Finance | None = None
     emissions: Emissions = Emissions()
+    checks: Checks | None = None
+    keep: Keep = Keep()
     execution: Execution = Execution()
     downloads: dict[str, Download] = Field(default={})
 

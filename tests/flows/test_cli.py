@@ -256,7 +256,17 @@ def test_the_reference_names_every_command_and_option():
     from typer.main import get_command
 
     page = (REPOSITORY / "docs/cli.md").read_text()
-    for name in ("run", "status", "init", "solve", "distances", "fetch", "serve"):
+    for name in (
+        "run",
+        "status",
+        "diff",
+        "restore",
+        "init",
+        "solve",
+        "distances",
+        "fetch",
+        "serve",
+    ):
         assert f"intermodal {name}" in page
         for parameter in get_command(app).commands[name].params:
             assert all(f"`{flag}" in page for flag in parameter.opts if flag.startswith("--"))

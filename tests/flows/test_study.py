@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 
@@ -51,6 +52,10 @@ def test_the_ui_shows_stages_logs_ledger_and_result(shell, own_server, study, fi
     assert f"Build at {answer['selected'][0]}" in artifacts["intermodal-result"]
     assert artifacts["intermodal-result"].startswith("````text\n``` <img src=x> {0}\n")
     assert "750,000" in artifacts["intermodal-ledger"]
+    assert artifacts.pop("intermodal-map").startswith("data:image/jpeg;base64,")
+    assert artifacts.pop("intermodal-report").endswith("/report/report.html)")
+    assert "8 rows" in artifacts["intermodal-stage-ingest"]
+    assert {f"intermodal-stage-{name}" for name in USUAL_STAGES} < artifacts.keys()
     assert all("Illustrative" in text for text in artifacts.values())
 
 
@@ -93,20 +98,22 @@ def test_flows_called_from_python_bring_a_server_and_stay_quiet(shell, study, ou
 
 
 @pytest.mark.slow
-def test_the_documented_work_pool_deployment_runs(shell, own_server, study, finished, answer):
-    page = (REPOSITORY / "docs/running.md").read_text().split("## A work pool")[1]
-    script = page.split("```python")[1].split("```")[0]
-    script = script.replace("/srv/siting/study.toml", str(study))
-    script = script.replace("/srv/siting/outputs", str(finished))
+def test_prefect_yaml_deploys_to_a_real_worker(shell, own_server, study, finished, answer):
+    shutil.copy(REPOSITORY / "prefect.yaml", shell.folder)
+    shell.variables["INTERMODAL_STUDY"] = str(study.parent)
+    study.write_text(f"out = '{finished}'\n{study.read_text()}")
     (finished / "solve/result.json").unlink()
-    own_server.post("work_pools/", {"name": "siting", "type": "process"})
-    shell.python("-c", script).finish()
+    shell.python("-m", "prefect", "work-pool", "create", "siting", "--type", "process").finish()
+    shell.python("-m", "prefect", "--no-prompt", "deploy", "--name", "weekly").finish()
     (deployment,) = own_server.post(
         "deployments/filter", {"work_pools": {"name": {"any_": ["siting"]}}}
     )
+    assert deployment["schedules"][0]["schedule"]["cron"] == "0 6 * * 1"
     own_server.post(f"deployments/{deployment['id']}/create_flow_run")
     shell.python("-m", "prefect", "worker", "start", "--pool", "siting", "--run-once").finish()
-    assert len(own_server.flow_runs("Completed")) == 1
+    ours = {"deployment_id": {"any_": [deployment["id"]]}, "start_time": {"is_null_": False}}
+    (run,) = own_server.post("flow_runs/filter", {"flow_runs": ours})
+    assert run["state"]["message"].startswith("Ran solve")
     assert result_in(finished) == answer
 
 

@@ -33,6 +33,7 @@ class Server:
     def __init__(self, port):
         self.port = port
         self.requests = []
+        self.posted = []
         self._scripts = {}
 
     def url(self, path):
@@ -131,6 +132,11 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(reply.body[: reply.cut_at])
+
+    def do_POST(self):
+        self.server.scripted.posted.append(self.rfile.read(int(self.headers["Content-Length"])))
+        self.send_response(204)
+        self.end_headers()
 
     def log_message(self, *_):
         pass

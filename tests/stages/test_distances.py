@@ -61,7 +61,10 @@ def miles(folder, table, column="miles"):
 
 def test_the_tables_of_a_regional_study(run, caplog):
     folder = run()
-    assert {path.name for path in folder.iterdir()} == set(STAGES["distances"].writes)
+    assert {path.name for path in folder.iterdir()} == {
+        *STAGES["distances"].writes,
+        "coverage.parquet",
+    }
     outbound = {("home", "near"): 21, ("home", "far"): 200, ("home", "further"): 300}
     outbound |= {("near", "far"): 181, ("near", "further"): 281}
     inbound = {(b, a): length for (a, b), length in outbound.items()}

@@ -4,6 +4,9 @@ import hashlib
 import json
 import logging
 import os
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -32,12 +35,14 @@ class _Receipt(NamedTuple):
     version: dict[str, str]
 
 
-def fetch(source: Source, *, refresh: bool) -> Fetched:
+def fetch(
+    source: Source, *, refresh: bool, unreachable: Callable[[str], None] | None = None
+) -> Fetched:
     """Return a good copy of `source`, downloading it if there is none.
 
     With `refresh` the server is asked for a newer one. If that fails, the cached copy is
     returned with a warning; if there is none, DownloadError is raised. For an optional source
-    there is only a warning, and no file at the path.
+    there is only a warning, and no file at the path. `unreachable` is told the reason in each case.
     """
     if not refresh and _receipt(source) and not _by_hand(source).exists():
         return Fetched(source.path, "cached")
@@ -57,6 +62,8 @@ def fetch(source: Source, *, refresh: bool) -> Fetched:
             return Fetched(source.path, _update(source, refresh=refresh))
     except OSError as error:
         reason = str(error).rstrip(".")
+        if unreachable:
+            unreachable(reason)
         if _receipt(source):
             log.warning(
                 f"{source.name} could not be refreshed ({reason}). The cached copy is used."
@@ -108,11 +115,42 @@ def _update(source: Source, *, refresh: bool) -> Status:
         if not unchanged:
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
+            if held:
+                _keep_previous(source)
             partial.replace(source.path)
         pending.replace(_beside(source, "receipt"))
         return "unchanged" if unchanged else "downloaded"
     finally:
         partial.unlink(missing_ok=True)
+
+
+def previous_copy(source: Source) -> Path:
+    """Return where the copy before the current one is kept."""
+    return source.path.parent / "previous" / source.filename
+
+
+def mark_suspect(source: Source, suspect: bool) -> None:
+    """Say whether a source's copy failed its checks. If so, it never displaces the previous one."""
+    with suppress(OSError):  # A cache may be read-only.
+        if suspect:
+            _beside(source, "suspect").touch()
+        else:
+            _beside(source, "suspect").unlink(missing_ok=True)
+
+
+def _keep_previous(source: Source) -> None:
+    """Give the current copy a second name, so that the cache is never without one."""
+    previous = previous_copy(source)
+    if _beside(source, "suspect").exists() and previous.exists():
+        return
+    previous.parent.mkdir(exist_ok=True)
+    pending = _beside(source, "previous.part")
+    pending.unlink(missing_ok=True)
+    try:
+        pending.hardlink_to(source.path)
+    except OSError:  # Some drives have no links.
+        shutil.copy2(source.path, pending)
+    pending.replace(previous)
 
 
 def _by_hand(source: Source) -> Path:
