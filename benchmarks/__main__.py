@@ -5,7 +5,7 @@ import sys
 
 SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "release", "first_use")
 SPEED += ("equilibrium", "capacity")
-ACCURACY = ("backtest", "overlap", "calibration", "regions", "track", "appraisal")
+ACCURACY = ("backtest", "hindcast", "overlap", "calibration", "regions", "track", "appraisal")
 
 for name in SPEED + ACCURACY:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

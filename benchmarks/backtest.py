@@ -16,9 +16,9 @@ from pipeline.analysis.accuracy import miss_factor, range_of
 from pipeline.analysis.freight import distance_bands
 from pipeline.earth import great_circle_miles, straight_miles
 from pipeline.locations import reference
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 from pipeline.market.instance import Instance
-from pipeline.market.transport import TransportModel
 from pipeline.study.solver import Options
 
 TOTALS = {
@@ -32,12 +32,12 @@ PRICHARD, MILLERSBURG = "Prichard, WV (Heartland Intermodal Gateway)", "Millersb
 
 TRIALS = {
     ("alpha",): (0.0015, 0.003),
-    ("nest",): (0.5, 0.8),
+    ("nest",): (0.35, 0.7),
     ("cost", "drayage_rate"): (3.5, 5.5),
     ("gateway_share",): (0.5, 1.0),
-    ("trains", "elasticity"): (0.65, 0.85),
-    ("trains", "half_volume"): (150_000, 600_000),
-    ("trains", "market_miles"): (35, 65),
+    ("trains", "elasticity"): (0.8, 0.93),
+    ("trains", "half_volume"): (35_000, 150_000),
+    ("trains", "market_miles"): (50, 80),
 }
 """The shared parameters, each with a value to either side of the example's."""
 

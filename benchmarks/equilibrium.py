@@ -11,10 +11,10 @@ import pipeline
 from benchmarks.measure import isolated, print_table, timed
 from benchmarks.real_study import NATIONAL, with_tables
 from pipeline.arrays import Floats
-from pipeline.market import equilibrium
+from pipeline.market.choice import equilibrium
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.trains import earned_utility, train_appeal, two_way_volume
 from pipeline.market.instance import Instance
-from pipeline.market.trains import between_markets, frequency_utility, leg_appeal
-from pipeline.market.transport import TransportModel
 from pipeline.stages.freight import read_freight
 from pipeline.study.loading import load_study
 from pipeline.study.solver import Options
@@ -24,33 +24,33 @@ THINNED = (16, 8, 4, 2, 1)
 
 def in_dense_numpy(transport: TransportModel) -> tuple[Floats, float]:
     """Find the boxes between hubs from tables of places x places, with the same iteration."""
-    today, (origin, destination, truck_cost) = transport.no_build, transport.setting.lanes
-    model, hubs, legs = transport.options, today.network.hubs, today.routes.legs
-    places, rate = len(legs.pickup.start) - 1, transport.setting.decay.rate
+    today, (origin, destination, truck_cost) = transport.no_build, transport.priced.lanes
+    model, hubs, legs = transport.options, today.hubs, today.choice.routes.legs
+    places, rate = len(legs.pickup.start) - 1, transport.priced.decay.rate
     first, last = np.zeros((2, places, len(hubs.number)))
     for table, end in ((first, legs.pickup), (last, legs.delivery)):
         rows = np.repeat(np.arange(places), np.diff(end.start))
         table[rows, end.hub] = np.exp(-rate * end.cost) * end.appeal
     boxes, scale = np.zeros((2, places, places))
     np.add.at(boxes, (origin, destination), transport.scenarios.expected)
-    scale[origin, destination] = np.exp(today.fit.constant + model.alpha * truck_cost)
-    by_rail, markets = np.exp(-rate * legs.rail_cost), len(today.fit.frequency)
+    scale[origin, destination] = np.exp(today.constant.by_lane + model.alpha * truck_cost)
+    by_rail, markets = np.exp(-rate * legs.rail_cost), len(today.terms.train_utility)
     flows = np.zeros(by_rail.shape)
 
-    def one_round(point: Floats) -> equilibrium.Round:
+    def one_round(point: Floats) -> equilibrium.Step:
         frequency = point.reshape(markets, markets).clip(max=0.0)
-        rail = by_rail * leg_appeal(model.trains, hubs, frequency)
+        rail = by_rail * train_appeal(model.trains, hubs, frequency)
         total = first @ rail @ last.T
         odds = scale * total**model.nest
         flows[:] = first.T @ (boxes * odds / ((1 + odds) * total + 1e-300)) @ last * rail
-        volume = between_markets(hubs, flows, markets)
-        earned = frequency_utility(model.trains, volume)
+        volume = two_way_volume(hubs, flows, markets)
+        earned = earned_utility(model.trains, volume)
         parts = volume / (volume.sum(axis=1, keepdims=True) + 10) + 1e-3 / markets
         gap = (parts * np.abs(earned - frequency)).sum(axis=1).max()
-        return equilibrium.Round(earned.ravel(), parts.ravel(), gap)
+        return equilibrium.Step(earned.ravel(), parts.ravel(), gap)
 
     start = np.zeros(markets**2)
-    return flows, timed(equilibrium.fixed_point, start, one_round, equilibrium.TODAY).seconds
+    return flows, timed(equilibrium.fixed_point, start, one_round, equilibrium.TODAY_GAP).seconds
 
 
 def _instance(folder: Path) -> Instance:
@@ -61,9 +61,14 @@ def _instance(folder: Path) -> Instance:
 
 def _beside_numpy(folder: Path, options: Options) -> list[list[str]]:
     today = (transport := TransportModel(_instance(folder), options)).no_build
-    start = replace(today.fit, frequency=np.zeros(today.fit.frequency.shape))
+    start = today.terms._replace(train_utility=np.zeros(today.terms.train_utility.shape))
     ours = timed(
-        equilibrium.equilibrium, today.network, start, equilibrium.Aims(), equilibrium.TODAY
+        equilibrium.equilibrium,
+        today.supply,
+        today.constant,
+        start,
+        equilibrium.NO_TARGETS,
+        equilibrium.TODAY_GAP,
     )
     flows, seconds = in_dense_numpy(transport)
     apart = np.abs(flows - ours.value.flows.rail).sum() / flows.sum()

@@ -11,8 +11,8 @@ from pyproj import Geod
 
 from benchmarks.measure import print_table
 from benchmarks.real_study import prepared, record, study_in
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 
 CITIES = {"Atlanta": "Atlanta Inman, GA", "Columbus": "Columbus Rickenbacker, OH"}
 MILES = (0, 10, 20, 30, 40, 50, 60, 80, 100)

@@ -19,7 +19,7 @@ from benchmarks.measure import print_table
 from benchmarks.real_study import on_bundled_track, real_inputs
 from pipeline.stages.table import STAGES
 
-ROOT, RELEASE = Path(__file__).parents[1], "2b7d65d"
+ROOT, RELEASE = Path(__file__).parents[1], "a30a919"
 RATES = {
     "a new discount rate": "finance.discount_rate=0.04",
     "a new margin": "finance.line_haul_margin=400",
@@ -65,9 +65,9 @@ def states(tree: Path, folder: Path) -> Iterator[Timing]:
     command("init", folder, "--states", "GA,SC,NC", "--railroad", "NS", tree=tree)
     path = on_bundled_track(folder / "study.toml")
     study = tree, folder / "out", path, *as_flags(real_inputs())
-    yield _run("Three states", 1.5, *study)
+    yield _run("Three states", 1.0, *study)
     for label, change in RATES.items():
-        yield _run(f"Three states, {label}", 3.0, *study, "--set", change)
+        yield _run(f"Three states, {label}", None, *study, "--set", change)
 
 
 def nation(tree: Path, folder: Path) -> Iterator[Timing]:

@@ -10,8 +10,8 @@ import pandas as pd
 import pipeline
 from benchmarks.measure import print_table, timed
 from benchmarks.real_study import study_in, with_tables
-from pipeline.market.scan import Scan, assigned, scan
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.scoring.scan import Scan, assigned, scan
 from pipeline.stages import opportunities
 
 

@@ -12,7 +12,7 @@ from pipeline.errors import DownloadError, InputError
 if TYPE_CHECKING:
     from pipeline.api import run, solve, sweep
     from pipeline.market.instance import Instance
-    from pipeline.market.reading import read_instance
+    from pipeline.market.instance.reading import read_instance
     from pipeline.network.distances import distances
     from pipeline.results import Results, read_results
 
@@ -23,7 +23,7 @@ _HOMES = {
     **dict.fromkeys(("run", "solve", "sweep"), "api"),
     **dict.fromkeys(("Results", "read_results"), "results"),
     "Instance": "market.instance",
-    "read_instance": "market.reading",
+    "read_instance": "market.instance.reading",
     "distances": "network.distances",
 }
 

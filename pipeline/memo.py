@@ -6,15 +6,16 @@ rate can change the candidates, but not the freight that any of them gets.
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import uuid4
 
-from pipeline.locations import SOURCE
+from pydantic import BaseModel
+
+from pipeline.identity import code_identity
 
 if TYPE_CHECKING:
     from pipeline.arrays import Floats
@@ -31,22 +32,15 @@ class Memo:
     key: str = ""
 
     def of(self, *inputs: object) -> "Memo":
-        """Return the memo for results that depend on some more arrays, texts or numbers."""
-        import numpy as np  # A run with nothing stale has a memo too, and must start quickly.
+        """Return the memo for results that depend on some more arrays, texts or records.
 
+        The code's identity is always among them, so no result outlives the code that found it.
+        """
         if not self.folder:
             return self
-        digest = hashlib.sha256((self.key or _source_code()).encode())
-        waiting = list(inputs)
-        while waiting:
-            if isinstance(one := waiting.pop(), np.ndarray):
-                digest.update(f"{one.dtype}{one.shape}".encode())
-                digest.update(np.ascontiguousarray(one).data)
-            elif isinstance(one, tuple | list):
-                digest.update(f"{len(one)} items".encode())
-                waiting += one
-            else:
-                digest.update(f"{one!r}\n".encode())
+        digest = hashlib.sha256((self.key or code_identity()).encode())
+        for piece in _as_bytes(inputs):
+            digest.update(piece)
         return replace(self, key=digest.hexdigest())
 
     def recall(self, work: Callable[[], "Floats"], *inputs: object) -> "Floats":
@@ -77,8 +71,26 @@ class Memo:
                     path.unlink()
 
 
-@cache
-def _source_code() -> str:
-    """No result outlives the code that found it."""
-    files = sorted(SOURCE.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+def _as_bytes(value: object) -> Iterator[bytes | memoryview]:
+    """Spell out a value in full. One of an unknown kind is refused, lest part of it be missed."""
+    import numpy as np  # A run with nothing stale has a memo too, and must start quickly.
+
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{value.dtype}{value.shape}".encode()
+        yield np.ascontiguousarray(value).data
+    elif isinstance(value, tuple | list | np.ndarray):
+        yield f"{len(value)} items".encode()
+        for item in value:
+            yield from _as_bytes(item)
+    elif isinstance(value, Mapping):
+        yield from _as_bytes(list(value.items()))
+    elif isinstance(value, frozenset):
+        yield from _as_bytes(sorted(value))
+    elif isinstance(value, BaseModel):
+        yield value.model_dump_json().encode()
+    elif is_dataclass(value):
+        yield from _as_bytes([getattr(value, field.name) for field in fields(value)])
+    elif value is None or isinstance(value, str | int | float | np.generic):
+        yield f"{value!r}\n".encode()
+    else:
+        raise TypeError(f"A memo cannot take the checksum of a {type(value).__name__}")

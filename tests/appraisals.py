@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.decision import Finalists, appraise
-from pipeline.analysis.appraisal.public_case import Effects
+from pipeline.analysis.appraisal.public_case import Effects, PlanChanges
 from pipeline.analysis.appraisal.valuation import Valuation
 from pipeline.study.settings import Study
 from pipeline.value.cash_flow import Project, TableMoney
@@ -36,7 +36,7 @@ def project(
     impacts=(0,) * 4,
     today=0.0,
     certain=0.0,
-    aged=1.0,
+    to_design_year=1.0,
     **table,
 ):
     """`lifts`, `today` and `certain` are [site][scenario]. `own` and `premium` are for each lift.
@@ -54,7 +54,7 @@ def project(
         table=TableMoney(*np.array([*(blank | table).values()], float)),
         lifts_today=np.zeros(lifts.shape) + today,
         certain=np.zeros(lifts.shape) + certain,
-        aged=np.ones(len(probability)) * aged,
+        to_design_year=np.ones(len(probability)) * to_design_year,
         own_lifts=np.array(own) * lifts.sum(axis=0),
         impacts=np.array(impacts, float),
     )
@@ -83,7 +83,7 @@ def valued(one, study, finance, sites=None):
         finance,
         sites or ("Ames", "Boone")[: len(one.capacity)],
         replace(one, elsewhere=one.elsewhere + usual * one.own_lifts),
-        Effects.of(*map(np.array, one.impacts), study.emissions, study.model),
+        Effects.of(PlanChanges(*map(np.array, one.impacts), 0.0), study.emissions, study.model),
         one.own_lifts,
     )
 
@@ -103,6 +103,13 @@ def appraised(
     study = Study.model_validate({"finance": {}} | settings)
     finance = study.finance.for_flows(study.demand.year, forecast_growth)
     others = (valued(other, study, finance, (name,)) for name, other in (runners_up or {}).items())
+
+    def revalue(change):
+        """The freight stays as it is, as it would in a market that counts miles."""
+        columns = {k: getattr(one.table, k) * by for k, by in change.column_factors.items()}
+        changed = replace(one, table=one.table._replace(**columns), errors=change.errors)
+        return valued(changed, study, change.finance, sites)
+
     finalists = Finalists(
         plans=[valued(one, study, finance, sites), *others],
         scenarios=scenarios or ("low", "base", "high")[: len(one.probability)],
@@ -110,6 +117,8 @@ def appraised(
         illustrative=study.demand.illustrative,
         error=ForecastError(sigma, is_own=False),
         size=lambda project: project.lifts.max(axis=1),
+        model=study.model,
+        revalue=revalue,
     )
     appraisal, tables = appraise(study, finalists)
     emissions = pd.DataFrame([study.emissions.model_dump()])

@@ -156,7 +156,8 @@ def test_costs(results, settings):
 def test_the_equations_give_the_products_equilibrium(results, settings, boxes):
     model, result = settings["model"], results.result
     alpha, nest, half = model["alpha"], model["nest"], model["trains"]["half_volume"]
-    (elasticity,), (truck,) = read("elasticity = #"), read("= $#. A route")
+    elasticity, (truck,) = model["trains"]["elasticity"], read("= $#. A route")
+    says("elasticity = #", elasticity)
     says("alpha = #, nest = #, half_volume = #", alpha, nest, half)
     says("(Q + 1 + #)) ^ #", half, elasticity)
     says("exp(# x (truck's cost - route's cost) / #)", alpha, nest)

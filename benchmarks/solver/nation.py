@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.commands import as_flags, command
 from benchmarks.measure import isolated, print_table, timed
 from benchmarks.real_study import NATIONAL, real_inputs
-from pipeline.market.reading import read_instance
+from pipeline.market.instance.reading import read_instance
 from pipeline.siting.problem import SitingProblem
 from pipeline.study.loading import load_study
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.calibration import left_out_predictions
+from pipeline.market.choice.model import TransportModel
 from pipeline.study.choice import ChoiceModel
 from pipeline.value.risk import Z_90, published_sigma
 
@@ -52,8 +53,10 @@ def backtest(today: TransportModel) -> pd.DataFrame:
     terminals = today.terminals
     (known,) = np.nonzero(~np.isnan(terminals.lifts))
     modelled = today.unlimited.lifts[known]
-    for fold in range(min(len(known), MOST_FITS) * today.options.match_lifts):
-        modelled[fold::MOST_FITS] = today.predicted(known[fold::MOST_FITS])
+    if today.options.match_lifts:
+        folds = [known[first::MOST_FITS] for first in range(min(len(known), MOST_FITS))]
+        for first, lifts in enumerate(left_out_predictions(today.instance, today.unlimited, folds)):
+            modelled[first::MOST_FITS] = lifts
     return pd.DataFrame(
         {
             "terminal": pd.array(terminals.names, "str")[known],

@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.analysis.appraisal.solved import plan_npv
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
-from pipeline.market.assignment import Assignment
+from pipeline.market.choice.assignment import Assignment
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
 from pipeline.study.finance import Finance
@@ -34,7 +34,9 @@ def _full_terminals(problem: SitingProblem, result: Result, finance: Finance) ->
     limited = limited[limited >= terminals.candidates]
     demand, lifts = transport.unlimited.lifts[limited], transport.no_build.lifts[limited]
     capacity, names = terminals.capacity[limited], np.array(terminals.names)
-    turned_away = (demand - lifts).clip(0.0) * (transport.no_build.fit.crowding[limited] < 0)
+    turned_away = (demand - lifts).clip(0.0) * (
+        transport.no_build.terms.capacity_price[limited] < 0
+    )
 
     # At each place, what the full terminals lose is shared as the others there gain.
     change = _by_place(transport.no_build) - _by_place(transport.unlimited)
@@ -65,9 +67,8 @@ def _full_terminals(problem: SitingProblem, result: Result, finance: Finance) ->
 
 def _by_place(assignment: Assignment) -> Floats:
     """Return the lifts of each place's boxes at each terminal."""
-    network, terminal = assignment.network, assignment.network.hubs.terminal
-    lifts = np.zeros(network.setting.drayage_cost.shape[1:])
-    for end, boxes in zip(network.ends, assignment.on_rows(assignment.flows), strict=True):
+    terminal, lifts = assignment.hubs.terminal, np.zeros(assignment.priced.drayage_cost.shape[1:])
+    for end, boxes in zip(assignment.supply.drayage, assignment.drayed, strict=True):
         np.add.at(lifts, (end.place, terminal[end.member]), boxes)
     return lifts
 

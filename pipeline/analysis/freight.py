@@ -8,9 +8,9 @@ import pandas as pd
 from pipeline.arrays import Floats, totals_by
 from pipeline.demand.draws import LaneDraws, Scenarios
 from pipeline.demand.places import ENDS, positions
-from pipeline.market.calibration import BAND_MILES, BANDS, band_of
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.constants import BAND_MILES, BANDS, band_of
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 from pipeline.threads import summed
 from pipeline.value.money import Plan
 

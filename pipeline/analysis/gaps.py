@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.demand.candidates import territory_miles
 from pipeline.errors import CAUTION, in_words
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ def warn_of_gaps(impact: Impact) -> None:
     for site in sites:
         beside = transport.hub_builder.roster.closeness(np.array([site]), existing)[0] > 0
         decisive = lost >= LARGE_PART * impact.after.lifts[sites].sum()
-        reached = np.isfinite(transport.setting.drayage_cost[0][:, site])
-        shares_freight = np.isfinite(transport.setting.drayage_cost[0][reached][:, existing])
+        reached = np.isfinite(transport.priced.drayage_cost[0][:, site])
+        shares_freight = np.isfinite(transport.priced.drayage_cost[0][reached][:, existing])
         (rivals,) = np.nonzero(absent & (beside | (decisive & shares_freight.any(axis=0))))
         if len(rivals) and not (beside & present).any():
             rival = names[existing[rivals[np.argmax(lost[rivals])]]]

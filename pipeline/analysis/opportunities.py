@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.analysis.appraisal.single_sites import ScannedSites, value_sites
 from pipeline.demand.candidates import kept_apart
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
 from pipeline.study.freight import Opportunities
 from pipeline.study.settings import Study
 from pipeline.study.solver import Options

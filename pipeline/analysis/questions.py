@@ -11,6 +11,7 @@ from pipeline.analysis.opportunities import with_full_values, with_sources
 from pipeline.demand.draws import draw_growth
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
+from pipeline.siting.shortlist import ShortlistSolver
 from pipeline.study.settings import Study
 
 
@@ -60,7 +61,7 @@ def analyse(
         tables |= services.tables(impact, error.median_factor)
     if problem.options.finance and problem.options.cost and plan.sites:
         tables["savings"] = freight.savings(impact, lanes, names)
-    if not problem.options.is_linear:
+    if isinstance(problem.solver, ShortlistSolver):
         gaps.warn_of_gaps(impact)
     appraisal, money = appraise_result(study, problem, result, impact, error, tables)
     if counties is not None:

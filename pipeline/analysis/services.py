@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats
-from pipeline.market.impact import Impact
-from pipeline.market.scan import lanes_by_market, market_names
-from pipeline.market.trains import trains_per_week
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.trains import trains_per_week
+from pipeline.market.scoring.scan import lanes_by_market, market_names
 from pipeline.study.choice import Trains
 
 FEWEST_LIFTS = 0.5  # a year: any fewer, and a lane is not listed
@@ -52,7 +52,7 @@ def tables(impact: Impact, error: float) -> dict[str, pd.DataFrame]:
 
 def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> pd.DataFrame:
     transport, after = impact.transport, impact.after
-    hubs, priced = after.network.hubs, bool(transport.options.cost)
+    hubs, priced = after.hubs, bool(transport.options.cost)
     miles = np.nan_to_num(hubs.rail_miles, posinf=0.0)
     main = [hubs.hub[np.argmax(hubs.membership * (hubs.terminal == site))] for site in impact.sites]
     each = impact.lane_lifts.sum(axis=(0, 1)) * transport.scenarios.expected[impact.lanes]

@@ -194,7 +194,12 @@ def _cash_flow(flow: pd.DataFrame, axes: Axes) -> None:
 
 
 def _tornado(npv: float, inputs: pd.DataFrame, axes: Axes) -> None:
-    inputs = inputs[inputs["npv_low"] != inputs["npv_high"]]  # Some move only the public case.
+    inputs = inputs.copy()
+    for end in ("low", "high"):
+        inputs[end] = inputs[end].mask(inputs[f"npv_{end}"].isna(), inputs[end] + ": not valued")
+        inputs[f"npv_{end}"] = inputs[f"npv_{end}"].fillna(npv)
+    moves = (inputs["npv_low"] != inputs["npv_high"]) | (inputs["problem"] != "")
+    inputs = inputs[moves]  # Some move only the public case.
     rows, flips = np.arange(len(inputs)), inputs["flips"].to_numpy()
     ends, texts = inputs[["npv_low", "npv_high"]].to_numpy(), inputs[["low", "high"]].to_numpy()
     left, right = np.minimum(ends.min(axis=1), npv), np.maximum(ends.max(axis=1), npv)

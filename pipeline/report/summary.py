@@ -175,13 +175,17 @@ def assurance(result: Result, facts: Facts | None = None) -> str:
         risk = f"The worst regret {over} is {least}{worst} a year"
         if criterion != "minimax-regret":
             risk += f" and the {CRITERIA[criterion]} is {least}{objective}"
-    if result.proven_optimal:
+    if result.forced:
+        proof = "solver.must_open fixes the choice, so no other was compared"
+    elif result.proven_optimal:
         proof = "this choice is proven best"
     elif result.shortlisted:
         proof = (
             f"this is the best of the {result.shortlisted:,} most promising plans, each valued in "
             'full. Setting solver.method = "exact" values them all, within the time limit'
         )
+    elif result.method == "enumeration" and result.sizing == "best" and result.gap is None:
+        proof = "this is the best of all the plans, but their capacities are not proven best"
     elif result.gap is None:
         proof = "this is the best choice found, and is not proven best"
     else:

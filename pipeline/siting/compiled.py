@@ -34,13 +34,13 @@ class Additions(NamedTuple):
 
 
 class KernelEvaluator(Evaluator):
-    """`order` is that of the lanes in `market`."""
+    """`order` is that of the lanes in `layout`."""
 
     def __init__(
-        self, market: Entries, order: Ints, economics: Economics, scenarios: Scenarios, sizing: str
+        self, layout: Entries, order: Ints, economics: Economics, scenarios: Scenarios, sizing: str
     ) -> None:
         super().__init__(economics, scenarios, sizing)
-        self.market, self._neighbours = market, dict[Sites, Floats]()
+        self.layout, self._neighbours = layout, dict[Sites, Floats]()
         self._containers = np.ascontiguousarray(scenarios.on(order).T)
         self.terms = LinearTerms.of(self._containers).priced(*economics.lift_values(sizing))
         # With no margin at the new sites, what is left is the change at the existing ones.
@@ -48,8 +48,8 @@ class KernelEvaluator(Evaluator):
 
     def work(self, opened: int, free: int = 0, *, bounding: bool = False) -> int:
         """Estimate the cost of one pass over the lanes, in plain visits to an entry."""
-        lanes = len(self.market.lanes)
-        reach = len(self.market.entries) / (self.candidates * lanes)
+        lanes = len(self.layout.lanes)
+        reach = len(self.layout.entries) / (self.candidates * lanes)
         adding = len(self.terms.containers) / lanes / 32
         visit = 1 + opened * reach / 4 + adding
         pairs = (free * reach) ** 2 / 4 * (0.5 + adding) if bounding else 0
@@ -94,8 +94,8 @@ class KernelEvaluator(Evaluator):
 
         def scan(first: int, last: int) -> Floats:
             totals = np.zeros((rows, columns))
-            state = Block.of(len(self.market.lanes), len(sites), count if bounding else 0)
-            kernels.scan_additions(self.market, terms, state, opened, free, first, last, totals)
+            state = Block.of(len(self.layout.lanes), len(sites), count if bounding else 0)
+            kernels.scan_additions(self.layout, terms, state, opened, free, first, last, totals)
             return totals
 
         totals = self._over_blocks(scan, self.work(len(sites), count, bounding=bounding), deadline)
@@ -120,9 +120,9 @@ class KernelEvaluator(Evaluator):
         def count(sets: Ints) -> Floats:
             def on_blocks(first: int, last: int) -> Floats:
                 totals = np.zeros((len(sets) * (size + 1), columns))
-                state = Block.of(len(self.market.lanes), size, 0)
+                state = Block.of(len(self.layout.lanes), size, 0)
                 terms = self._existing_terms
-                kernels.count_lifts(self.market, terms, state, sets, first, last, totals)
+                kernels.count_lifts(self.layout, terms, state, sets, first, last, totals)
                 return totals
 
             return self._over_blocks(on_blocks, work, NEVER)
@@ -135,7 +135,7 @@ class KernelEvaluator(Evaluator):
         self, kernel: Callable[[int, int], Floats], work: int, deadline: Deadline
     ) -> Floats:
         """Sum a kernel over all lanes, in tasks whose bounds depend on the work alone."""
-        blocks = self.market.start.shape[1] - 1
+        blocks = self.layout.start.shape[1] - 1
         tasks = min(blocks, max(1, min(TASKS, work // SMALLEST_TASK), work // LARGEST_TASK))
         deadline.check()
         if tasks == 1:

@@ -1,4 +1,9 @@
-"""What a search minimises, and the best sets that it has met: its incumbents."""
+"""What a search minimises, and the best sets that it has met: its incumbents.
+
+A *set* is some sites, and its *loss* is its regret, or its profit negated. A *mix* is a weight on
+each scenario, summing to 1. P1, P2 and P3 are the paper's names for least worst regret, most profit
+in one scenario, and least expected regret.
+"""
 
 import copy
 from bisect import insort
@@ -12,8 +17,6 @@ from pipeline.arrays import Flags, Floats, Sites
 from pipeline.siting.evaluation import ALONE, SHARED, Evaluator
 from pipeline.siting.sizing import Hedge, TailProgramme, worst_mix
 from pipeline.value.money import Offer, Plan
-
-ZOOMS = 7  # each narrows a search for capacity fourfold
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,18 @@ class TailSizer:
         self.hedges: dict[Sites, Hedge] = {}
 
     def hedge(self, sites: Sites) -> Hedge:
+        """Return a set's capacities with the least tail regret."""
         if sites not in self.hedges:
-            empty = Hedge(np.zeros(0), self.criterion.worst_mix(self.criterion.best_profit))
-            find = self._programmed if self.evaluator.economics.options.is_linear else self._scaled
-            self.hedges[sites] = find(sites) if sites else empty
+            self.hedges[sites] = self._find(sites)
         return self.hedges[sites]
+
+    def is_exact(self, sites: Sites) -> bool:
+        """Say whether no other capacities could do better for a set of sites.
+
+        The programme would leave capacity idle where a lift loses money, which no terminal may.
+        """
+        worth = self.evaluator.economics.sales(self.evaluator.demand(sites)).worth
+        return bool((worth >= 0).all() or (worth <= 0).all())
 
     def profit(self, sites: Sites) -> Floats:
         return self.evaluator.plan(sites, self.hedge(sites).capacity).profit
@@ -79,9 +89,12 @@ class TailSizer:
     def plan(self, sites: Sites) -> Plan:
         """Return the plan to report, with any tie between capacities broken by expected profit."""
         capacity = self.hedge(sites).capacity
-        if len(sites) > 1 and self.evaluator.economics.options.is_linear:
+        if len(sites) > 1 and not self.evaluator.economics.allows_for_error:
             odds, tolerance = self.criterion.probability, self.evaluator.resolution
-            capacity = self._programme(sites).most_profitable(capacity, odds, tolerance)
+            traded = self._programme(sites).most_profitable(capacity, odds, tolerance)
+            traded = self._allowed(sites, traded)
+            if self._loss(sites, traded) <= self._loss(sites, capacity) + 2 * tolerance:
+                capacity = traded
         return self.evaluator.plan(sites, capacity)
 
     def floors(self, sets: Sequence[Sites], mix: Floats) -> Floats:
@@ -96,31 +109,34 @@ class TailSizer:
             floors[rows] = (self.criterion.best_profit - profit) @ mix
         return floors
 
-    def _programmed(self, sites: Sites) -> Hedge:
-        return self._programme(sites).solve()
+    def _find(self, sites: Sites) -> Hedge:
+        economics, usual = self.evaluator.economics, self.evaluator.plan(sites)
+        regret = self.criterion.best_profit - usual.profit
+        by_expected_profit = Hedge(usual.capacity, self.criterion.worst_mix(regret))
+        # The forecast's error far outweighs the spread of the scenarios, so it sets the size.
+        if not sites or economics.allows_for_error:
+            return by_expected_profit
+        capacity, mix = self._programme(sites).solve()
+        programmed = Hedge(self._allowed(sites, capacity), mix)
+        if self.is_exact(sites):
+            return programmed
+        return min(programmed, by_expected_profit, key=lambda one: self._loss(sites, one.capacity))
 
-    def _scaled(self, sites: Sites) -> Hedge:
-        """Where profit is no linear programme, scale the capacities with most expected profit."""
-        plan, economics = self.evaluator.plan(sites), self.evaluator.economics
-        if economics.allows_for_error:
-            regret = self.criterion.best_profit - plan.profit
-            return Hedge(plan.capacity, self.criterion.worst_mix(regret))
-        shape = np.where(plan.capacity > 0, plan.capacity, plan.lifts.mean(axis=1))[:, None]
-        low, high = 0.0, 4.0
-        for _ in range(ZOOMS):
-            scales = np.linspace(low, high, 9)
-            sizes = [economics.allowed(plan.demand.sites, scale * shape) for scale in scales]
-            profit = np.array([economics.profit(plan.demand, size) for size in sizes])
-            best = int(self.criterion.loss(profit).argmin())
-            low, high = scales[max(best - 1, 0)], scales[min(best + 1, 8)]
-        mix = self.criterion.worst_mix(self.criterion.best_profit - profit[best])
-        return Hedge(sizes[best][:, 0], mix)
+    def _loss(self, sites: Sites, capacity: Floats) -> float:
+        return float(self.criterion.loss(self.evaluator.plan(sites, capacity).profit)[0])
+
+    def _allowed(self, sites: Sites, capacity: Floats) -> Floats:
+        return self.evaluator.economics.allowed(np.array(sites), capacity[:, None])[:, 0]
 
     def _programme(self, sites: Sites) -> TailProgramme:
-        unbuilt = self.evaluator.plan(sites, np.zeros(len(sites)))
-        rates = unbuilt.economics.revenue[list(sites)], unbuilt.economics.variable_cost[list(sites)]
-        shortfall = self.criterion.best_profit - unbuilt.profit
-        return TailProgramme(*rates, unbuilt.lifts, shortfall, self.criterion.cap)
+        unbuilt, economics = (
+            self.evaluator.plan(sites, np.zeros(len(sites))),
+            self.evaluator.economics,
+        )
+        sales, cost = economics.sales(unbuilt.demand), economics.variable_cost[list(sites)]
+        return TailProgramme(
+            sales, cost, self.criterion.best_profit - unbuilt.profit, self.criterion.cap
+        )
 
 
 Objectives = MostProfit | LeastRegret

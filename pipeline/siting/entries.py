@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
-from pipeline.market.enumerated import Legs
-from pipeline.market.factored import Lanes, Reach
-from pipeline.market.routes import DESTINATION, ORIGIN, Routes, reach_of
-from pipeline.market.setting import LARGEST_POWER
-from pipeline.market.transport import TransportModel
-from pipeline.market.utility import rail_cost
-from pipeline.market.weights import STEP, Decay
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.priced import LARGEST_POWER
+from pipeline.market.choice.sums.enumerated import Legs
+from pipeline.market.choice.sums.factored import Lanes, Reach
+from pipeline.market.choice.sums.routes import DESTINATION, ORIGIN, Routes, reach_of
+from pipeline.market.choice.sums.weights import STEP, Decay
+from pipeline.market.choice.utility import rail_cost
 from pipeline.progress import advance
 from pipeline.threads import in_order
 
@@ -28,6 +28,7 @@ Records = Any
 
 
 def record(floats: str, **others: type) -> np.dtype[np.void]:
+    """Return the type of a record with some float fields, and others of given types."""
     return np.dtype([*((name, np.float64) for name in floats.split()), *others.items()], align=True)
 
 
@@ -53,7 +54,7 @@ LISTED, ROUTES = record("drayage margin", site=np.uint32), record("exponent weig
 
 
 class Entries(NamedTuple):
-    """A market, ready to be searched."""
+    """An instance, ready to be searched. An *entry* is a candidate on a lane that it reaches."""
 
     decay: Decay | None
     nest: float
@@ -116,13 +117,13 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
 
     Also return the order of the lanes.
     """
-    setting, terminals, fit = transport.setting, transport.terminals, transport.no_build.fit
+    priced, terminals, terms = transport.priced, transport.terminals, transport.no_build.terms
     candidates, existing = terminals.candidates, np.array(terminals.existing, np.int64)
-    drayage, hubs = setting.drayage_cost, transport.hub_builder.one_each(np.arange(len(margin)))
-    rail, presence = rail_cost(hubs.rail_miles, hubs.interline, setting.model), fit.presence(hubs)
+    drayage, hubs = priced.drayage_cost, transport.hub_builder.one_each(np.arange(len(margin)))
+    rail, each = rail_cost(hubs.rail_miles, hubs.interline, priced.model), terms.member_appeal(hubs)
     earned = margin[:, None] * hubs.company_share
-    earned, appeal = earned + earned.T, np.outer(presence, presence)
-    order = _alike_together(setting.lanes, np.isfinite(drayage[ORIGIN, :, :candidates]))
+    earned, appeal = earned + earned.T, np.outer(each, each)
+    order = _alike_together(priced.lanes, np.isfinite(drayage[ORIGIN, :, :candidates]))
     lanes = _with_constants(transport).part(order)
 
     def reach(end: int, group: Ints) -> Reach:
@@ -139,7 +140,7 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
                 for end, group in enumerate((starts, ends))
             )
             pairs = np.ix_(starts, ends)
-            routes = Routes(lanes, Legs(first, rail[pairs], appeal[pairs], last), setting.decay)
+            routes = Routes(lanes, Legs(first, rail[pairs], appeal[pairs], last), priced.decay)
             logsums.append((weights := routes.weights()).logsum)
             if margin.any():
                 margins.append(routes.times(rail=earned[pairs]).fraction_of(weights, lanes))
@@ -159,9 +160,9 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
     offsets = np.cumsum([0, *map(len, waiting.values())])
     block_starts = np.arange(0, len(order) + BLOCK, BLOCK)
     laid = Entries(
-        decay=setting.decay.unless_papers(),
-        nest=setting.model.nest,
-        intermodal_weight=transport.intermodal_weight,
+        decay=priced.decay.unless_papers(),
+        nest=priced.model.nest,
+        intermodal_weight=transport.calibration.intermodal_weight,
         rail=np.empty((candidates, candidates), LEG),
         lanes=np.empty(len(order), LANE),
         entries=np.empty(offsets[-1], ENTRY),
@@ -194,8 +195,10 @@ def lay_out(transport: TransportModel, margin: Floats) -> tuple[Entries, Ints]:
 
 def _with_constants(transport: TransportModel) -> Lanes:
     """Carry each lane's constant in its truck cost, so that no kernel needs to know of it."""
-    lanes, model = transport.setting.lanes, transport.options
-    shift = (transport.no_build.fit.constant - math.log(transport.intermodal_weight)) / model.alpha
+    lanes, model = transport.priced.lanes, transport.options
+    shift = (
+        transport.no_build.constant.by_lane - math.log(transport.calibration.intermodal_weight)
+    ) / model.alpha
     if model.decay == "exponential":
         return lanes._replace(truck_cost=lanes.truck_cost + shift)
     factor = np.exp(shift.clip(-LARGEST_POWER, LARGEST_POWER))

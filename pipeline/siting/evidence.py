@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.arrays import EVERY, Floats, Sites
-from pipeline.market.assignment import Assignment
-from pipeline.market.impact import Impact, carrier_shares
-from pipeline.market.instance import TerminalArrays
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.impact import Impact, carrier_shares
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.instance.network import TerminalArrays
 from pipeline.siting.criteria import Incumbents, LeastRegret
 from pipeline.siting.evaluation import ALONE
 from pipeline.siting.result import (
@@ -70,6 +70,8 @@ def search_figures(outcome: SearchOutcome, terminals: TerminalArrays) -> dict[st
         )
         for s, (name, best) in enumerate(zip(scenarios.names, outcome.bests, strict=True))
     )
+    # Where must_open leaves only one plan, there is no choice to be proven best.
+    forced = len(outcome.options.must_open) == (outcome.options.q or outcome.options.max_q)
     runners_up = tuple(
         RunnerUp(
             selected=named(ranked[place]),
@@ -90,7 +92,8 @@ def search_figures(outcome: SearchOutcome, terminals: TerminalArrays) -> dict[st
         "expanded": expanded(plan),
         "shortlisted": outcome.shortlisted,
         "objective": objective(losses[0]),
-        "proven_optimal": outcome.proven,
+        "proven_optimal": outcome.proven and not (forced and len(plan.sites) == 1),
+        "forced": forced,
         "bound": None if outcome.floor is None else objective(outcome.floor),
         "gap": _gap(outcome, profit[0], [row.best_bound for row in rows]),
         "scenarios": rows,
@@ -163,7 +166,7 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
         "shares": carrier_shares(after),
         "shares_before": carrier_shares(today.no_build),
         "direct_modes": {m: float((direct * p).sum() / (direct.sum() or 1.0)) for m, p in modes},
-        "intermodal_weight": transport.intermodal_weight,
+        "intermodal_weight": transport.calibration.intermodal_weight,
         "volume_sources": {
             terminals.names[site]: {source: float(lifts[row]) for source, lifts in sources.items()}
             for row, site in enumerate(plan.sites)

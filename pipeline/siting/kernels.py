@@ -3,7 +3,7 @@
 They count lifts, or sum them at the values that `money.Economics.lift_values` sets.
 """
 
-# Inlines pipeline/market/weights.py as of its checksum 14393c45.
+# Inlines pipeline/market/choice/sums/weights.py as of its checksum 14393c45.
 
 import math
 from typing import Any
@@ -11,7 +11,14 @@ from typing import Any
 import numba
 
 from pipeline.arrays import Floats, Ints
-from pipeline.market.weights import Decay, align, inlined, kernel, lane_share, route_weight
+from pipeline.market.choice.sums.weights import (
+    Decay,
+    align,
+    inlined,
+    kernel,
+    lane_share,
+    route_weight,
+)
 from pipeline.siting.entries import BLOCK, Block, Entries, LinearTerms, Records
 
 # A literal argument would compile a second copy of the callee; an unsigned index cannot wrap.
@@ -82,7 +89,7 @@ def _add(totals: Floats, row: int, amount: float, containers: Floats, lane: Reco
 
 @inlined
 def _open(
-    market: Entries,
+    layout: Entries,
     terms: LinearTerms,
     state: Block,
     sites: Ints,
@@ -91,8 +98,8 @@ def _open(
     row: int,
 ) -> None:
     """Set a block's state with these sites open, and add the change in worth to `totals[row]`."""
-    decay = market.decay
-    today = market.lanes[block * BLOCK : (block + 1) * BLOCK]
+    decay = layout.decay
+    today = layout.lanes[block * BLOCK : (block + 1) * BLOCK]
     for offset in range(len(today)):
         lane, known, term = (
             state.lanes[offset],
@@ -107,7 +114,7 @@ def _open(
     for side in range(2):
         for position in range(len(sites)):
             site = sites[position]
-            entries = market.entries[market.start[site, block] : market.start[site, block + 1]]
+            entries = layout.entries[layout.start[site, block] : layout.start[site, block + 1]]
             _enlist(entries, state.lanes, state.lists, site, terms.prices[site], side == 0)
     for offset in range(len(today)):
         state.lanes[offset].at_either = state.lanes[offset].listed
@@ -115,11 +122,11 @@ def _open(
     for position in range(len(sites)):
         site = sites[position]
         price = terms.prices[site]
-        entries = market.entries[market.start[site, block] : market.start[site, block + 1]]
+        entries = layout.entries[layout.start[site, block] : layout.start[site, block + 1]]
         for index in range(len(entries)):
             lane, routes = state.lanes[entries[index].offset], state.routes[position, index]
             routes.exponent, direct, margin, paired, _ = _through(
-                decay, market.rail, state.lists, site, entries[index], lane
+                decay, layout.rail, state.lists, site, entries[index], lane
             )
             routes.weight = direct + paired
             if routes.weight > 0.0:
@@ -136,14 +143,14 @@ def _open(
         lane = state.lanes[offset]
         if lane.listed:
             worth = lane.share * (today[offset].margin * lane.sold)
-            lane.share = lane_share(decay, market.intermodal_weight, lane.exponent, lane.weight)
+            lane.share = lane_share(decay, layout.intermodal_weight, lane.exponent, lane.weight)
             if lane.share * lane.margin != worth:
                 _add(totals, row, lane.share * lane.margin - worth, terms.containers, lane)
 
 
 @kernel
 def count_lifts(
-    market: Entries,
+    layout: Entries,
     terms: LinearTerms,
     state: Block,
     sets: Ints,
@@ -155,14 +162,14 @@ def count_lifts(
 
     A set has a row of `totals` for the lifts of each site, then one for the change in worth.
     """
-    decay, size = market.decay, sets.shape[1]
+    decay, size = layout.decay, sets.shape[1]
     for block in range(first, last):
         for member in range(len(sets)):
             row = member * (size + 1)
-            _open(market, terms, state, sets[member], block, totals, row + size)
+            _open(layout, terms, state, sets[member], block, totals, row + size)
             for position in range(size):
                 site = sets[member, position]
-                entries = market.entries[market.start[site, block] : market.start[site, block + 1]]
+                entries = layout.entries[layout.start[site, block] : layout.start[site, block + 1]]
                 for index in range(len(entries)):
                     lane, routes = state.lanes[entries[index].offset], state.routes[position, index]
                     if routes.weight > 0.0:
@@ -175,7 +182,7 @@ def count_lifts(
 
 @kernel
 def scan_additions(
-    market: Entries,
+    layout: Entries,
     terms: LinearTerms,
     state: Block,
     sites: Ints,
@@ -192,24 +199,24 @@ def scan_additions(
     """
     count = len(free)
     bounding = len(totals) > 1 + count
-    decay, nest, intermodal_weight = market.decay, market.nest, market.intermodal_weight
+    decay, nest, intermodal_weight = layout.decay, layout.nest, layout.intermodal_weight
     for block in range(first, last):
-        _open(market, terms, state, sites, block, totals, integer(0))
+        _open(layout, terms, state, sites, block, totals, integer(0))
         for position in range(count if bounding else 0):
             site = free[position]
-            entries = market.entries[market.start[site, block] : market.start[site, block + 1]]
+            entries = layout.entries[layout.start[site, block] : layout.start[site, block + 1]]
             _enlist(entries, state.lanes, state.lists, position, terms.prices[site], not bounding)
 
         for position in range(count):
             site = free[position]
             price = terms.prices[site]
-            entries = market.entries[market.start[site, block] : market.start[site, block + 1]]
+            entries = layout.entries[layout.start[site, block] : layout.start[site, block + 1]]
             for index in range(len(entries)):
                 entry = entries[index]
                 lane = state.lanes[entry.offset]
                 own = _value(price, lane)
                 exponent, direct, direct_margin, paired, paired_margin = _through(
-                    decay, market.rail, state.lists, site, entry, lane
+                    decay, layout.rail, state.lists, site, entry, lane
                 )
                 exponent, old, new = align(
                     decay, lane.exponent, lane.weight, exponent, direct + paired
@@ -237,7 +244,7 @@ def scan_additions(
                 for listed in range(lane.at_either, lane.listed if entry.pickup < math.inf else 0):
                     other = state.lists[unsigned(listed), entry.offset]
                     margin = own + other.margin - displaced
-                    leg = market.rail[site, free[other.site]]
+                    leg = layout.rail[site, free[other.site]]
                     cost = entry.pickup + leg.cost + other.drayage
                     if margin <= 0.0 or cost == math.inf:
                         continue

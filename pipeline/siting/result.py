@@ -103,6 +103,7 @@ class Result:
     expanded: dict[str, float] = field(default_factory=dict)
     objective: float
     proven_optimal: bool
+    forced: bool = False
     shortlisted: int | None = None
     bound: float | None
     gap: float | None = None

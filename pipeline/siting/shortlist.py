@@ -1,162 +1,149 @@
-"""Choose in two steps, where a plan's freight or its value is more than the kernels can express.
+"""The solver that shortlists, for a study with trains, limits of capacity or a cash flow.
 
 A quick evaluator searches for the best few plans. Each of those is then brought to equilibrium and
-given its one value, and they are ranked by that alone.
+given its one value, and they are ranked by that alone. The result is a proof only if every plan was
+valued, and each at capacities that no others could beat.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from itertools import islice
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints, Sites
-from pipeline.demand.draws import Scenarios
-from pipeline.market.impact import Impact
-from pipeline.market.scan import scores
-from pipeline.market.transport import TransportModel
+from pipeline.arrays import Sites
+from pipeline.lazy import cached_property
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.scoring.scan import affordable_plans
 from pipeline.progress import Deadline, advance
+from pipeline.siting.compiled import KernelEvaluator
 from pipeline.siting.criteria import Incumbents, LeastRegret, MostProfit
+from pipeline.siting.entries import lay_out
 from pipeline.siting.evaluation import ALONE, Evaluator
+from pipeline.siting.evaluators import FullEvaluator, QuickEvaluator
 from pipeline.siting.feasible import FeasibleSet
+from pipeline.siting.result import ScenarioBest
 from pipeline.siting.search import ScenarioOptimum, Search, SearchOutcome
+from pipeline.siting.solver import SiteSolver
 from pipeline.study.solver import Options
-from pipeline.value.cash_flow import ratio
-from pipeline.value.money import Economics, Plan
+from pipeline.value.money import Economics
 
-MOST_TAKEN = 0.95  # of a place's boxes by rail, so that a site's odds there stay finite
+MOST_LISTED = 1_000_000  # plans, under method = "exact"
+FEWEST_FINALISTS = 3
 
 
-class FullEvaluator(Evaluator):
-    """Assigns each plan's freight in full."""
+class ShortlistSolver(SiteSolver):
+    """Values every plan in full if they are few, and otherwise the most promising."""
 
-    def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
-        super().__init__(economics, transport.scenarios, sizing)
-        self._transport = transport
+    def __init__(self, transport: TransportModel, economics: Economics) -> None:
+        super().__init__(transport, economics)
+        self.evaluator = FullEvaluator(transport, economics, self.options.sizing)
 
-    def plan_for(self, sites: Sites, scenario: int) -> Plan:
-        plans = super().plan_for(sites, scenario), self.plan(sites)
-        return max(plans[: 1 + (self.sizing == "best")], key=lambda plan: plan.profit[scenario])
+    def search(
+        self, options: Options, scenario_bests: Iterable[ScenarioBest] | None, *, context: bool
+    ) -> SearchOutcome:
+        if (options.scenarios, options.sizing) != (self.options.scenarios, self.options.sizing):
+            raise ValueError("Other scenarios or sizing need a new SitingProblem.")
+        feasible = self.feasible(options)
+        finalists = max(affordable_plans(self.transport), options.runners_up + 1)
+        if feasible.size() <= finalists:
+            plans = list(feasible)
+        else:
+            finalists = max(finalists // 4, 1) if context else max(finalists, FEWEST_FINALISTS)
+            plans = self._shortlist(feasible, options, finalists)
+            if options.method == "exact":
+                plans = list(dict.fromkeys([*plans, *islice(feasible, MOST_LISTED)]))
+        return self._ranked(self._valued(plans, options), feasible, options)
 
-    def _evaluate(self, sets: Sequence[Sites]) -> Floats:
-        profit = super()._evaluate(sets)
-        if self.sizing == "best":  # Sizes allow for error, so the shared one may fit better.
-            profit[:, ALONE] = profit.max(axis=1)
-        return profit
+    @cached_property
+    def _quick(self) -> Evaluator:
+        """The evaluator for the shortlist. The kernels serve if only the money is beyond them."""
+        transport, sizing = self.transport, self.options.sizing
+        if self.options.trains or self.options.capacity_limits:
+            return QuickEvaluator(transport, self.economics, sizing)
+        typical_year = Economics(*(getattr(self.economics, f.name) for f in fields(Economics)))
+        layout = lay_out(transport, typical_year.counted_margin)
+        return KernelEvaluator(*layout, typical_year, transport.scenarios, sizing)
 
-    def _count(self, members: Ints) -> Floats:
-        worth, sets = self.economics.lift_worth, [*map(tuple, members.tolist())]
-        for sites in set(sets) - self._counted.keys():
-            nothing = np.zeros((1, len(self.scenarios.names)))
-            self._counted[sites] = (
-                Impact(self._transport, sites).counted(worth) if sites else nothing
+    def _shortlist(self, feasible: FeasibleSet, options: Options, count: int) -> list[Sites]:
+        """Return the quick search's best plans, and as many that are best in some scenario."""
+        # A terminal with room to spare would fill the shortlist with expansions that cost nothing.
+        full = self.transport.no_build.terms.capacity_price[feasible.optional] < 0
+        useful = feasible.optional[full | (feasible.optional < self.transport.terminals.candidates)]
+        enough = len(useful) + len(feasible.required) >= feasible.most
+        among = replace(feasible, empty=(), optional=useful if enough else feasible.optional)
+        wider = options.changed(runners_up=count - 1, may_build_nothing=False)
+        search = Search(self._quick, among, wider, self.remoteness)
+        found = search.most_profit() if options.criterion == "profit" else search.least_regret(None)
+        leading = [rank.sites for rank in (found.building or found).incumbents.ranked[0]]
+        favourites = Counter(best.sites for best in found.bests).most_common(count - 1)
+        return [sites for sites in dict.fromkeys([*leading, *dict(favourites)]) if sites]
+
+    def _valued(self, plans: Sequence[Sites], options: Options) -> list[Sites]:
+        """Value plans in full, in order, until the time is up. Return those that were."""
+        deadline, valued = Deadline.after(options.time_limit), list[Sites]()
+        for sites in plans:
+            if len(valued) > options.runners_up and deadline.left <= 0:
+                break
+            self.evaluator.of([sites])
+            valued.append(sites)
+            advance("Bringing the best plans to equilibrium", len(valued), len(plans))
+        return valued
+
+    def _ranked(self, plans: list[Sites], feasible: FeasibleSet, options: Options) -> SearchOutcome:
+        """Rank plans that have been valued, against the best of them in each scenario."""
+        evaluator, odds = self.evaluator, self.evaluator.scenarios.probability
+        complete = all(map(set(plans).__contains__, feasible))
+        exact = complete and self._sizes_exactly(plans, options)
+        optima = Incumbents(evaluator, MostProfit(np.eye(len(odds))))
+        optima.offer([*plans, *feasible.empty])
+        leaders = [optima.best(column) for column in range(len(odds))]
+        best = evaluator.of(leaders)[:, ALONE].diagonal().copy()
+        bests = [
+            ScenarioOptimum(sites, exact, profit if exact else None)
+            for sites, profit in zip(leaders, best.tolist(), strict=True)
+        ]
+        regret = LeastRegret(options.criterion, best, odds, options.cvar_level)
+        criterion = MostProfit(np.ones((1, 1))) if options.criterion == "profit" else regret
+        real = [sites for sites in plans if self._adds_something(sites, feasible)] or plans
+        idle = sorted(set(plans) - set(real))
+
+        def outcome(sets: Sequence[Sites]) -> SearchOutcome:
+            incumbents = Incumbents(evaluator, criterion, options.runners_up + 1)
+            least, sizer = float(incumbents.offer(sets).min()), incumbents.sizer
+            proven = exact and (not sizer or all(map(sizer.is_exact, plans)))
+            # A plan that expands by next to nothing is not offered, but it could still cost less.
+            proven = proven and not (incumbents.losses(idle) < least - evaluator.resolution).any()
+            return SearchOutcome(
+                bests=bests,
+                incumbents=incumbents,
+                proven=proven,
+                floor=least if proven else None,
+                options=options,
+                method="enumeration" if complete else "shortlist",
+                shortlisted=None if complete else len(plans),
             )
-        return np.array([self._counted[sites] for sites in sets])
 
+        whole = outcome([*real, *feasible.empty])
+        builds = whole.incumbents.best() or not any(real)
+        return whole if builds else whole._replace(building=outcome(real))
 
-def gain_elsewhere(
-    economics: Economics, site: int, lifts: Floats, expected: Floats, change: Floats, others: Floats
-) -> Floats:
-    """Value what a scanned site does to the company's other lifts, as [..., scenario].
+    def _sizes_exactly(self, plans: Sequence[Sites], options: Options) -> bool:
+        """Say whether each plan's capacities are those that do best on the study's own criterion.
 
-    `change` is [..., terminal]. What it leaves of the change at `others` is worth the mean margin.
-    """
-    worth, margins = economics.lift_worth, economics.counted_margin
-    usual = margins[margins != 0].mean() if margins.any() else 0.0
-    gain = (
-        change @ worth + usual * (others + expected - change.sum(axis=-1)) - worth[site] * expected
-    )
-    return np.asarray(lifts * ratio(gain, expected)[..., None])
-
-
-class QuickEvaluator(Evaluator):
-    """Adds up what each site gets alone, less what they take from each other."""
-
-    def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
-        scenarios: Scenarios = transport.scenarios
-        super().__init__(economics, scenarios, "peak")  # No plan is sized here but the singles.
-        sites = np.flatnonzero(economics.room)
-        found, _ = scores(transport, sites.tolist())
-        self._alone = np.zeros((self.candidates, 2, len(scenarios.names)))
-        for site, one in zip(sites.tolist(), found, strict=True):
-            expected, others = (np.array(one.figures[key]) for key in ("lifts", "own_lifts_change"))
-            gain = gain_elsewhere(economics, site, one.lifts, expected, one.company_change, others)
-            self._alone[site] = one.lifts, gain
-        self.sizing, every = sizing, [(site,) for site in range(self.candidates)]
-        self._earned = (
-            super()._evaluate(every) + economics.fixed_cost[: self.candidates, None, None]
+        They are not if they allow for the forecast's error, or if a budget is shared among
+        expansions by rule. Peak sizing leaves no choice of capacity.
+        """
+        if options.sizing == "peak":
+            return True
+        expands = any(
+            max(sites, default=0) >= self.transport.terminals.candidates for sites in plans
         )
-        self.sizing = "peak"
+        return not (self.economics.allows_for_error or (expands and options.budget is not None))
 
-        # If two sites were independent choices, each would keep 1 / (1 + overlap) of its lifts.
-        lifts, rail = (np.array([one[column] for one in found]) for column in (-2, -1))
-        taken = (lifts / rail.clip(1e-300)).clip(max=MOST_TAKEN)
-        where = lifts / lifts.sum(axis=1, keepdims=True).clip(1e-300)
-        overlap = np.einsum("kp,jp->kj", where * (1 - taken), taken / (1 - taken))
-        overlap = np.maximum(overlap, transport.hub_builder.roster.closeness(sites, sites))
-        self._overlap = np.zeros((self.candidates, self.candidates))
-        self._overlap[np.ix_(sites, sites)] = overlap * ~np.eye(len(sites), dtype=bool)
-
-    def _count(self, members: Ints) -> Floats:
-        lifts, elsewhere = self._alone[members, 0], self._alone[members, 1]
-        return np.concatenate([lifts, elsewhere.sum(axis=1, keepdims=True)], axis=1)
-
-    def _evaluate(self, sets: Sequence[Sites]) -> Floats:
-        members = np.array(sets, np.int64)
-        kept = 1 / (1 + self._overlap[members[:, :, None], members[:, None]].sum(axis=2))
-        earned = np.einsum("nk,nkcs->ncs", kept, self._earned[members])
-        return np.asarray(earned - self.economics.fixed_cost[members].sum(axis=1)[:, None, None])
-
-
-def shortlist(search: Search) -> list[Sites]:
-    """Return the search's best plans, and as many of those that are best in some scenario."""
-    found = (
-        search.most_profit() if search.options.criterion == "profit" else search.least_regret(None)
-    )
-    incumbents = (found.building or found).incumbents
-    leading = [rank.sites for rank in incumbents.ranked[0]]
-    alone = Counter(best.sites for best in found.bests).most_common(incumbents.keep - 1)
-    return [sites for sites in dict.fromkeys([*leading, *dict(alone)]) if sites]
-
-
-def rank(
-    evaluator: FullEvaluator, plans: Sequence[Sites], feasible: FeasibleSet, options: Options
-) -> SearchOutcome:
-    """Value some plans in full. The best is proven only if they are all that are allowed."""
-    deadline, valued = Deadline.after(options.time_limit), list[Sites]()
-    for sites in plans:
-        if len(valued) > options.runners_up and deadline.left <= 0:
-            break
-        evaluator.of([sites])
-        valued.append(sites)
-        advance("Bringing the best plans to equilibrium", len(valued), len(plans))
-    proven = all(map(set(valued).__contains__, feasible))
-    scenarios = evaluator.scenarios
-    optima = Incumbents(evaluator, MostProfit(np.eye(len(scenarios.names))))
-    optima.offer([*valued, *feasible.empty])
-    leaders = [optima.best(column) for column in range(len(scenarios.names))]
-    best = evaluator.of(leaders)[:, ALONE].diagonal().copy()
-    bests = [
-        ScenarioOptimum(sites, proven, profit if proven else None)
-        for sites, profit in zip(leaders, best.tolist(), strict=True)
-    ]
-    criterion = LeastRegret(options.criterion, best, scenarios.probability, options.cvar_level)
-
-    def outcome(sets: Sequence[Sites]) -> SearchOutcome:
-        aim = MostProfit(np.ones((1, 1))) if options.criterion == "profit" else criterion
-        incumbents = Incumbents(evaluator, aim, options.runners_up + 1)
-        least = float(incumbents.offer(sets).min())
-        if proven:
-            return SearchOutcome(bests, incumbents, True, least, options, "enumeration")
-        return SearchOutcome(
-            bests, incumbents, False, None, options, "shortlist", None, len(valued)
-        )
-
-    def adds_something(sites: Sites) -> bool:
-        optional = np.isfinite(evaluator.economics.room[list(sites)])
-        optional &= ~np.isin(sites, feasible.required)
-        return not optional.any() or bool((evaluator.plan(sites).capacity[optional] >= 1).all())
-
-    real = list(filter(adds_something, valued)) or valued
-    whole = outcome([*real, *feasible.empty])
-    builds = whole.incumbents.best() or not any(real)
-    return whole if builds else whole._replace(building=outcome(real))
+    def _adds_something(self, sites: Sites, feasible: FeasibleSet) -> bool:
+        """Say whether each expansion that the plan chooses adds at least one lift of capacity."""
+        chosen = np.array(sites) >= self.transport.terminals.candidates
+        chosen &= ~np.isin(sites, feasible.required)
+        return not chosen.any() or bool((self.evaluator.plan(sites).capacity[chosen] >= 1).all())

@@ -1,6 +1,6 @@
 """How large to build a set of sites, when freight above capacity is lost.
 
-A site's profit in a scenario is r min(T, K) - c K. Arrays of lifts T are [..., site, scenario].
+With capacity K at a cost of c a lift, a site's profit in a scenario is its `Sales` less c K.
 """
 
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.arrays import Floats, Ints
+from pipeline.value.money import Sales
 
 # A programme starts with about this many scenarios, and takes in the others only as they bind.
 FIRST_SCENARIOS = 40
@@ -28,20 +29,21 @@ class TailProgramme:
     `shortfall` is each scenario's regret if the sites had no capacity.
     """
 
-    def __init__(
-        self, revenue: Floats, cost: Floats, lifts: Floats, shortfall: Floats, cap: Floats
-    ) -> None:
-        self.revenue, self.cost, self.lifts = revenue, cost, lifts
+    def __init__(self, sales: Sales, cost: Floats, shortfall: Floats, cap: Floats) -> None:
+        self.lifts, self.worth, self.cost = sales.offered, sales.worth, cost
         self.shortfall, self.cap = shortfall, cap
 
     def regret(self, capacity: Floats) -> Floats:
-        served = np.minimum(self.lifts, capacity[:, None])
-        return np.asarray(self.shortfall - self.revenue @ served + self.cost @ capacity)
+        """Return the regret in each scenario, with a capacity [site]."""
+        earned = np.einsum(
+            "ksp,ksp->s", self.worth, np.minimum(self.lifts, capacity[:, None, None])
+        )
+        return np.asarray(self.shortfall - earned + self.cost @ capacity)
 
     def solve(self) -> Hedge:
         """Return the best capacities."""
         active = np.zeros(len(self.cap), np.bool_)
-        hedge = Hedge(np.median(self.lifts, axis=1), self.cap)
+        hedge = Hedge(np.median(self.lifts, axis=(1, 2)), self.cap)
         # Scenarios outside the tail have no weight, so the worst few usually settle it.
         while not active[
             tail := worst_mix(regret := self.regret(hedge.capacity), self.cap) > 0
@@ -79,16 +81,19 @@ class TailProgramme:
         sites, count = len(self.lifts), len(rows)
         # Units under a container or a dollar could scale a regret up to what HiGHS calls infinite.
         lifts_unit = max(self.lifts.max(), 1.0)
-        money_unit = max(lifts_unit * self.revenue.max(), 1.0)
-        revenue, cost = (rate * lifts_unit / money_unit for rate in (self.revenue, self.cost))
-        site, row = np.divmod(np.arange(sites * count), count)
-        served = sites + np.arange(sites * count)
+        best_worth = self.worth.clip(0.0).sum(axis=2).max(axis=1)  # of a lift of capacity
+        money_unit = max(lifts_unit * best_worth.max(), 1.0)
+        worth, cost = (
+            r * lifts_unit / money_unit for r in (self.worth[:, rows].ravel(), self.cost)
+        )
+        site, row, _ = np.indices(self.lifts[:, rows].shape).reshape(3, -1)
+        served = sites + np.arange(len(site))
         excess = served[-1] + 1 + np.arange(count)
         threshold, each = excess[-1] + 1, np.arange(count)
         # For each scenario, regret <= threshold + excess. For each site in it, served <= capacity.
         terms = [
-            (row, site, cost[site]),
-            (row, served, -revenue[site]),
+            (row, site, cost[site] / self.lifts.shape[2]),  # It is summed over the parts.
+            (row, served, -worth),
             (each, excess, -1.0),
             (each, threshold, -1.0),
             (count + served - sites, served, 1.0),
@@ -106,12 +111,10 @@ class TailProgramme:
             probability, tail = within
             matrix = vstack([matrix, coo_array(objective[None])])
             limits = np.append(limits, (tail - least) / money_unit)
-            objective = np.concatenate(
-                [cost, -revenue[site] * probability[row], np.zeros(count + 1)]
-            )
+            objective = np.concatenate([cost, -worth * probability[row], np.zeros(count + 1)])
         bounds: Any = np.tile([0.0, np.inf], (threshold + 1, 1))
         bounds[:sites, 1] = (
-            np.where(self.revenue > self.cost, self.lifts.max(axis=1), 0) / lifts_unit
+            np.where(best_worth > self.cost, self.lifts.max(axis=(1, 2)), 0) / lifts_unit
         )
         bounds[served, 1], bounds[threshold, 0] = self.lifts[:, rows].ravel() / lifts_unit, -np.inf
         exact: Any = dict.fromkeys(

@@ -1,14 +1,12 @@
-"""The freight of an instance: its lanes in every scenario, and the fit of today's market to them.
+"""The freight of an instance: its lanes in every scenario.
 
 No money enters these. So where counties are scored, the stage `opportunities` writes them, and
 `scenarios` only links to them.
 """
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pipeline.demand.draws import draw_growth
@@ -20,13 +18,11 @@ from pipeline.demand.scenarios import (
     scenario_odds,
 )
 from pipeline.errors import InputError, first_few, nearest
-from pipeline.market.transport import Start
 from pipeline.sources.counties import find_counties
 from pipeline.stages.calendar import Dating
 from pipeline.stages.containers import flow_containers
 from pipeline.stages.context import Job
 from pipeline.stages.disaggregate import stored_spread
-from pipeline.store.atomic import write_json
 from pipeline.store.tables import read_table, write_chunks, write_table
 from pipeline.study.freight import PORT, Scenario
 
@@ -35,20 +31,18 @@ SHARED = {
     "lanes.parquet": "freight.parquet",
     "scenarios.parquet": "scenarios.parquet",
     "growth.parquet": "growth.parquet",
-    "start.json": "start.json",
 }
 """The name of each file in `scenarios/`, and in `opportunities/`."""
 
 
 def write_freight(job: Job, paths: Mapping[str, Path]) -> None:
-    """Write the files of `SHARED`, with no start as yet."""
+    """Write the files of `SHARED`."""
     demand = _scenario_lanes(job)
     write_chunks(paths["lanes.parquet"], demand.chunks())
     odds = demand.odds.assign(illustrative=True) if job.study.demand.illustrative else demand.odds
     write_table(paths["scenarios.parquet"], odds)
     growth = demand.growth if demand.first_is_base else demand.growth[[]]
     write_table(paths["growth.parquet"], growth.rename_axis("place").reset_index())
-    write_start(paths["start.json"], None)
 
 
 def read_freight(paths: Mapping[str, Path], *, whole: bool = False) -> dict[str, pd.DataFrame]:
@@ -58,15 +52,6 @@ def read_freight(paths: Mapping[str, Path], *, whole: bool = False) -> dict[str,
         tables["growth"] = read_table(paths["growth.parquet"]).set_index("place")
         drawn = set(tables["growth"])
     return tables | {"lanes": read_table(paths["lanes.parquet"], lambda name: name not in drawn)}
-
-
-def write_start(path: Path, start: Start | None) -> None:
-    write_json(path, [None if part is None else part.tolist() for part in start or ()])
-
-
-def read_start(path: Path) -> Start | None:
-    parts = [None if part is None else np.array(part) for part in json.loads(path.read_bytes())]
-    return Start._make(parts) if parts else None
 
 
 def dating_of(job: Job, scenarios: pd.DataFrame) -> Dating:

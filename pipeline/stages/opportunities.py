@@ -7,10 +7,11 @@ import pandas as pd
 from pipeline.demand.candidates import territory_miles
 from pipeline.demand.track import company_counties, study_track
 from pipeline.errors import CAUTION, InputError
-from pipeline.market.scan import scan
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.calibration import CALIBRATION
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.scoring.scan import scan
 from pipeline.stages.context import Job
-from pipeline.stages.freight import SHARED, dating_of, read_freight, write_freight, write_start
+from pipeline.stages.freight import SHARED, dating_of, read_freight, write_freight
 from pipeline.stages.sites import (
     instance_of,
     instance_tables,
@@ -45,10 +46,9 @@ def run(job: Job) -> None:
         instance_tables(job, sites, dating_of(job, freight["scenarios"])) | freight
     )
     options = Options(**dict(model), scenarios=job.study.solver.scenarios, finance=finance)
-    transport = TransportModel(instance, options)
-    transport.remember_in(job.memo)
+    transport = TransportModel(instance, options, memo=job.memo)
+    transport.calibration.write(job.folder / CALIBRATION)
     found = scan(transport)
-    write_start(paths["start.json"], transport.start)
     spacing = sites.terminals[["terminal", "own_miles"]]
     scores = found.sites.rename(columns={"site": "terminal"}).merge(counties).merge(spacing)
     own = sites.terminals.query("role == 'own' and status == 'open'")

@@ -11,6 +11,7 @@ from pipeline.demand.places import NEAR_MILES
 from pipeline.demand.track import warn_of_sites_off_track
 from pipeline.earth import straight_miles
 from pipeline.errors import InputError, first_few
+from pipeline.market.choice.calibration import CALIBRATION
 from pipeline.stages.calendar import Dating
 from pipeline.stages.context import Job
 from pipeline.stages.freight import SHARED, dating_of, write_freight
@@ -38,7 +39,7 @@ def run(job: Job) -> None:
     if study.region.freight == "nation" and study.region.outside != "county":
         _warn_of_far_candidates(job, sites.terminals)
     if study.opportunities:
-        for name, stored in SHARED.items():
+        for name, stored in (SHARED | {CALIBRATION: CALIBRATION}).items():
             link(job.stored(f"opportunities/{stored}"), job.folder / name)
     else:
         write_freight(job, {name: job.folder / name for name in SHARED})

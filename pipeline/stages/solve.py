@@ -1,18 +1,20 @@
 """Solve the stored instance under the study's model and criterion."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.errors import InputError, first_few
-from pipeline.market.instance import TABLES, Instance
+from pipeline.market.choice.calibration import CALIBRATION, Calibration
+from pipeline.market.instance.tables import TABLES, Instance
 from pipeline.memo import Memo
 from pipeline.siting.problem import SitingProblem
+from pipeline.siting.proof import ProofSolver
 from pipeline.siting.result import ScenarioBest
 from pipeline.stages.calendar import Dating
 from pipeline.stages.context import Job
-from pipeline.stages.freight import read_freight, read_start
+from pipeline.stages.freight import read_freight
 from pipeline.stages.sites import instance_of
 from pipeline.store.atomic import write_json
 from pipeline.store.notes import collecting_warnings
@@ -22,11 +24,14 @@ from pipeline.study.solver import Options
 
 log = logging.getLogger(__name__)
 
+MOST_TASKS = 16  # for a cluster. Each prepares the problem once, for several scenarios.
+
 
 class StoredProblem(NamedTuple):
     """An instance on disk, with options. It is small enough to send to a worker."""
 
-    files: Mapping[str, tuple[Path, int]]  # A file's time tells one instance from the next.
+    files: Mapping[str, Path]
+    """By their names in their own folders. Unless a calibration is among them, one is fitted."""
     options: Options
     memo: Memo
 
@@ -34,58 +39,57 @@ class StoredProblem(NamedTuple):
     def of(
         cls, files: Mapping[str, Path], options: Options, study: Study, memo: Memo
     ) -> "StoredProblem":
-        """`files` are those that the solve stage reads, by their names in their own folders."""
+        """Date the options' money by the stored flows."""
         if options.finance:
             scenarios = read_table(files["scenarios.parquet"])
-            options = Dating.of(study.demand.year, scenarios, files["years.parquet"]).applied(
-                options
-            )
-        return cls(
-            {name: (path, path.stat().st_mtime_ns) for name, path in files.items()}, options, memo
-        )
+            dating = Dating.of(study.demand.year, scenarios, files["years.parquet"])
+            options = dating.applied(options)
+        return cls(files, options, memo)
 
     @classmethod
     def for_job(cls, job: Job) -> "StoredProblem":
         years = job.stored_by("select") if job.study.finance else {}
         return cls.of(job.stored_by("scenarios") | years, job.study.options(), job.study, job.memo)
 
+    def calibrated_by(self, path: Path) -> "StoredProblem":
+        """Return the problem with a stored calibration."""
+        return self._replace(files={**self.files, CALIBRATION: path})
+
     def instance(self) -> Instance:
-        paths = {name: path for name, (path, _) in self.files.items()}
-        tables = read_freight(paths, whole=self.options.is_linear)
-        for name in (name.removesuffix(".parquet") for name in paths):
+        # Factors by place spare the memory of a large study. The kernels need every column.
+        whole = not (self.options.trains or self.options.finance)
+        tables = read_freight(self.files, whole=whole)
+        for name in (name.removesuffix(".parquet") for name in self.files):
             if name.removeprefix("today/") in TABLES and name not in tables:
-                tables[name] = read_table(paths[f"{name}.parquet"])
+                tables[name] = read_table(self.files[f"{name}.parquet"])
         return instance_of(tables)
 
     def prepare(self) -> SitingProblem:
-        """Prepare the problem, and hold on to it for the next step in this process."""
-        _held.clear()
-        start = read_start(self.files["start.json"][0]) if "start.json" in self.files else None
-        problem = SitingProblem(self.instance(), self.options, start, self.memo)
-        _held[:] = [(self, problem)]
-        return problem
+        """Read the instance, and make it ready to be searched."""
+        stored = self.files.get(CALIBRATION)
+        calibration = Calibration.read(stored) if stored else None
+        return SitingProblem(self.instance(), self.options, calibration, self.memo)
 
-    def reuse(self, *, release: bool = False) -> SitingProblem:
-        """Return the problem that is held, or prepare it without repeating its warnings."""
+    def prepare_again(self) -> SitingProblem:
+        """Prepare a problem whose warnings the solve stage has already given."""
         with collecting_warnings():
-            problem = next((held for key, held in _held if key == self), None) or self.prepare()
-        if release:
-            _held.clear()
-        return problem
-
-
-_held: list[tuple[StoredProblem, SitingProblem]] = []
+            return self.prepare()
 
 
 def run(job: Job) -> None:
     stored, bests = StoredProblem.for_job(job), None
-    options = stored.options
-    check_screening(job.stored("scenarios/sites.parquet"), options)
-    if job.cluster and options.is_linear and options.criterion != "profit":
-        odds = read_table(job.stored("scenarios/scenarios.parquet"))
-        names = options.scenarios or odds["scenario"]
-        bests = list(job.map(solve_scenario, [(stored, name) for name in names]))
-    result = stored.prepare().solve(bests)
+    check_screening(job.stored("scenarios/sites.parquet"), stored.options)
+    problem = stored.prepare()
+    problem.transport.calibration.write(job.folder / CALIBRATION)
+    by_scenario = isinstance(problem.solver, ProofSolver) and stored.options.criterion != "profit"
+    if job.cluster and by_scenario:
+        stored, names = (
+            stored.calibrated_by(job.folder / CALIBRATION),
+            problem.transport.scenarios.names,
+        )
+        tasks = [(stored, names[first::MOST_TASKS]) for first in range(min(len(names), MOST_TASKS))]
+        bests = [best for answers in job.map(solve_scenarios, tasks) for best in answers]
+    result = problem.solve(bests)
     if idle := [k for k in result.selected if not any(one.lifts[k] for one in result.scenarios)]:
         log.warning(
             "No freight can use %s: no lane has a route through it. Check the terminals at the "
@@ -95,8 +99,10 @@ def run(job: Job) -> None:
     write_json(job.folder / "result.json", result.to_dict())
 
 
-def solve_scenario(task: tuple[StoredProblem, str]) -> ScenarioBest:
-    return task[0].reuse().solve_scenario(task[1])
+def solve_scenarios(task: tuple[StoredProblem, Sequence[str]]) -> list[ScenarioBest]:
+    """Find the best sites for each of some scenarios, on a worker."""
+    stored, names = task
+    return list(map(stored.prepare_again().solve_scenario, names))
 
 
 def check_screening(sites_path: Path, options: Options) -> None:

@@ -70,6 +70,7 @@ _INSTANCE_SETTINGS = (
     *_PORTS + _keys("ports", "payload_lb dock_miles"),
     *_keys("monte_carlo", "draws sigma correlation_miles seed"),
 )
+_CALIBRATION = "calibration.json"
 _COUNTY_MILES = _in("distances", "truck site_linehaul")
 
 _BEFORE_REPORT = (
@@ -159,7 +160,7 @@ _BEFORE_REPORT = (
     Stage(
         "opportunities",
         "Find the freight of a terminal in each county",
-        writes=(*_tables("counties lanes lifts changes freight scenarios growth"), "start.json"),
+        writes=(*_tables("counties lanes lifts changes freight scenarios growth"), _CALIBRATION),
         may_write=_tables("track"),
         reads=(
             *_INSTANCE_READS + _COUNTY_MILES,
@@ -177,10 +178,11 @@ _BEFORE_REPORT = (
     Stage(
         "scenarios",
         "Build the demand scenarios and screen the candidates",
-        writes=(*_tables("terminals drayage linehaul lanes scenarios sites growth"), "start.json"),
+        writes=_tables("terminals drayage linehaul lanes scenarios sites growth"),
         # With closures, the instance also holds today's network, which still has those terminals.
         may_write=_in("today", "terminals drayage linehaul services")
-        + _tables("ports services opportunities opportunity_lanes"),
+        + _tables("ports services opportunities opportunity_lanes")
+        + (_CALIBRATION,),
         reads=_INSTANCE_READS + _in("terminals", "terminals"),
         settings=(
             *(*_INSTANCE_SETTINGS, "opportunities", "terminals.min_spacing_miles"),
@@ -190,7 +192,7 @@ _BEFORE_REPORT = (
     Stage(
         "solve",
         "Choose the sites and their capacities",
-        writes=("result.json",),
+        writes=("result.json", _CALIBRATION),
         reads=("scenarios/",),
         settings=("model", "solver", "finance"),
     ),
@@ -201,6 +203,7 @@ _BEFORE_REPORT = (
         reads=(
             "scenarios/",
             "solve/result.json",
+            f"solve/{_CALIBRATION}",
             "containers/lanes.parquet",
             *_in("places", "points"),
         ),

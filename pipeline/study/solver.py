@@ -79,9 +79,9 @@ class Options(ChoiceModel, Solver):
     finance: Finance | None = None
 
     @property
-    def is_linear(self) -> bool:
-        """Whether weights are the same in every plan and profit is the paper's, as proofs need."""
-        return not (self.trains or self.finance or self.capacity_limits)
+    def choice_model(self) -> ChoiceModel:
+        """The part that says how shippers choose."""
+        return ChoiceModel(**{key: getattr(self, key) for key in ChoiceModel.model_fields})
 
     @property
     def going_lift_charge(self) -> float:

@@ -6,22 +6,23 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.demand.draws import Scenarios
-from pipeline.market.instance import Distances
+from pipeline.market.instance.network import Network
 from pipeline.study.calendar import growth_factor
 from pipeline.study.finance import Finance
 from pipeline.study.solver import Options
 from pipeline.value.cash_flow import Project, TableMoney, npv, present_value, ratio
-from pipeline.value.money import Economics, Offer, newsvendor, room_to_grow
+from pipeline.value.money import Economics, Offer, ProRata, Sales, room_to_grow
 from pipeline.value.risk import sizing_errors
 
 
 def economics_of(
-    network: Distances, options: Options, scenarios: Scenarios, *, warn: bool = True
+    network: Network, options: Options, scenarios: Scenarios, *, warn: bool = True
 ) -> Economics:
     """Return the study's one way of valuing a plan."""
     terminals, count = network.terminals, len(network.terminals.names)
     if not options.finance:
-        return Economics.of(terminals, options, warn=warn)
+        kind = ProRata if options.trains or options.capacity_limits else Economics
+        return kind.of(terminals, options, warn=warn)
     new = np.arange(count) < terminals.candidates
     table = TableMoney(
         *(terminals.fixed_cost, terminals.variable_cost),
@@ -29,6 +30,7 @@ def economics_of(
         cost_index=terminals.cost_index,
         capacity_today=np.where(new, np.nan, np.nan_to_num(terminals.capacity, posinf=0.0)),
     )
+    # A terminal that is matched to its known lifts has no forecast error up to its capacity.
     seen = np.where(
         np.isnan(terminals.lifts) | (not options.match_lifts), 0.0, table.capacity_today
     )
@@ -43,19 +45,26 @@ def charged_today(revenue: Floats, options: Options) -> Floats:
 
 
 def annuity_factor(finance: Finance) -> float:
-    """Return the present value of a dollar a year at a terminal that the forecast just fills."""
+    """Return the present value of a dollar earned each year by a terminal that is full.
+
+    It counts less in the years of ramp-up, and in any before the freight reaches the forecast.
+    """
     filled = np.minimum(np.multiply(finance.freight_index, finance.share_won), 1.0)
     return float(present_value(filled, finance.discount_rate))
 
 
 @dataclass(frozen=True, eq=False)
-class Appraised(Economics):
-    """The yearly rates are read off the cash flow. They serve only for budgets and shortlists."""
+class Appraised(ProRata):
+    """Profit for a study with `[finance]`: the net present value, over `annuity_factor`.
+
+    That is the steady yearly sum that is worth as much as the plan. The inherited yearly rates are
+    read off the cash flow, and serve only for budgets, sizing and shortlists.
+    """
 
     finance: Finance
     table: TableMoney  # [terminal]
     probability: Floats  # [scenario]
-    aged: Floats  # [scenario]
+    to_design_year: Floats  # [scenario]: the multiple that takes its freight to the design year
     certain: Floats  # [terminal]: expected lifts that have no forecast error
 
     @classmethod
@@ -68,17 +77,25 @@ class Appraised(Economics):
         options: Options,
         scenarios: Scenarios,
     ) -> "Appraised":
-        finance, none = options.finance or Finance(), np.zeros(len(room))
+        """Build it from the money of some terminals. `certain` is as the field of that name."""
+        finance, zeros = options.finance or Finance(), np.zeros(len(room))
         margin = table.under(finance).margin(finance)
-        aged = growth_factor(scenarios.years, finance.forecast_year, finance.forecast_growth)
-        dated = (
-            finance,
-            table,
-            scenarios.probability,
-            np.where(np.isnan(scenarios.years), 1.0, aged),
+        grown = growth_factor(scenarios.years, finance.forecast_year, finance.forecast_growth)
+        unpriced = cls(
+            revenue=margin,
+            variable_cost=zeros,
+            fixed_cost=zeros,
+            own_margin=margin * own,
+            room=room,
+            options=options,
+            finance=finance,
+            table=table,
+            probability=scenarios.probability,
+            to_design_year=np.where(np.isnan(scenarios.years), 1.0, grown),
+            certain=certain,
         )
-        unpriced = cls(margin, none, none, margin * own, room, options, *dated, certain)
-        lifts = np.zeros((len(room), 1, len(aged)))
+        # The yearly costs are what a terminal with no freight loses, empty and at a large size.
+        lifts = np.zeros((len(room), 1, len(scenarios.names)))
         idle = Offer(np.arange(len(room))[:, None], lifts, lifts[:, 0])
         # A large size keeps the fixed part's rounding out of the cost for each lift.
         empty, large = (-unpriced.profit(idle, lifts[..., :1] + size)[:, 0] for size in (0, 1e6))
@@ -92,7 +109,7 @@ class Appraised(Economics):
         return len(sizing_errors(self.options)) > 1
 
     def in_futures(self, count: int) -> "Appraised":
-        return replace(self, probability=np.full(count, 1 / count), aged=np.ones(count))
+        return replace(self, probability=np.full(count, 1 / count), to_design_year=np.ones(count))
 
     def project(self, demand: Offer, capacity: Floats) -> Project:
         """Describe some sites to the cash flow. `capacity` is [..., site]."""
@@ -108,7 +125,7 @@ class Appraised(Economics):
             table=table,
             lifts_today=today,
             certain=np.minimum(self.certain[demand.sites, None] * scale, demand.lifts + today),
-            aged=self.aged,
+            to_design_year=self.to_design_year,
         )
 
     def profit(self, demand: Offer, capacity: Floats) -> Floats:
@@ -118,23 +135,19 @@ class Appraised(Economics):
         apart = replace(project.apart(), capacity=capacity.swapaxes(-1, -2))
         return npv(self.finance, apart)[..., 0] / annuity
 
-    def _best_capacity(self, demand: Offer, mix: Floats | None) -> Floats:
-        return self.best_capacity(self.project(demand, demand.lifts[..., 0]), demand.sites, mix)
+    def sales(self, demand: Offer) -> Sales:
+        return self.sales_of(self.project(demand, demand.lifts[..., 0]), demand.sites)
 
-    def best_capacity(self, project: Project, sites: Ints, mix: Floats | None) -> Floats:
-        """Each year of each scenario, under each error of the forecast, is a future."""
+    def sales_of(self, project: Project, sites: Ints) -> Sales:
+        """Each year, under each error of the forecast, is a part of a scenario's earnings."""
         finance, errors = self.finance, sizing_errors(self.options)
         # Nobody expands a terminal before seeing it full, so only what it turns away is in doubt.
         project = replace(project, certain=np.maximum(project.certain, project.lifts_today))
         offered = np.concatenate(
             [project.with_errors(lifts=e).offered(finance) for e in errors], -1
         )
+        discount = present_value(np.eye(len(finance.calendar)), finance.discount_rate)
+        weights = np.tile(discount / annuity_factor(finance) / len(errors), len(errors))
+        per_lift = self.revenue[sites, None] + project.elsewhere_per_lift[..., None, :]
         offered = np.minimum(offered, self.room[sites, None, None])
-        years = present_value(np.eye(len(finance.calendar)), finance.discount_rate)
-        weights = np.tile(years / annuity_factor(finance) / len(errors), len(errors))
-        worth = self.revenue[sites, None] + project.elsewhere_per_lift[..., None, :]
-        worth, cost = worth[..., None] * weights, self.variable_cost[sites, None]
-        if mix is None:
-            return newsvendor(offered, worth, cost[..., None])[..., 0]
-        futures = *offered.shape[:-2], len(mix) * len(weights)
-        return newsvendor(offered.reshape(futures), (worth * mix[:, None]).reshape(futures), cost)
+        return Sales(offered, per_lift[..., None] * weights)

@@ -71,7 +71,9 @@ class Project:
     table: TableMoney  # [..., site]
     lifts_today: Floats  # [..., site, scenario]: what a terminal lifts without its expansion
     certain: Floats  # [..., site, scenario]: of both, those that are committed or already seen
-    aged: Floats  # [..., scenario]: the multiple that takes its freight to the design year
+    to_design_year: (
+        Floats  # [..., scenario]: the multiple that takes its freight to the design year
+    )
     errors: Errors = field(default=Errors())
 
     @property
@@ -96,7 +98,7 @@ class Project:
             table=TableMoney(*(column[..., None, :] for column in self.table)),
             lifts_today=today,
             certain=certain,
-            aged=self.aged[..., scenarios, None],
+            to_design_year=self.to_design_year[..., scenarios, None],
         )
 
     @property
@@ -113,7 +115,9 @@ class Project:
         faster = 1 + _leading(self.errors.growth, 3) / (1 + finance.growth)
         index = finance.freight_index * faster ** np.arange(len(finance.calendar))
         room = np.nan_to_num(self.table.capacity_today)[..., None, None]
-        over = np.maximum((self.demand * self.aged[..., None, :])[..., None] * index - room, 0.0)
+        over = np.maximum(
+            (self.demand * self.to_design_year[..., None, :])[..., None] * index - room, 0.0
+        )
         return np.asarray(over * finance.share_won)
 
     @property

@@ -1,6 +1,6 @@
 """What lifts and capacity earn and cost in a year: the paper's profit.
 
-`appraised` puts the cash flow in its place, for a study with `[finance]`.
+`appraised.py` puts the cash flow in its place, for a study with `[finance]`.
 """
 
 import logging
@@ -12,8 +12,9 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Sites
 from pipeline.errors import InputError, first_few
-from pipeline.market.instance import TerminalArrays
+from pipeline.market.instance.network import TerminalArrays
 from pipeline.study.solver import Options
+from pipeline.value.cash_flow import ratio
 
 logger = logging.getLogger(__name__)
 
@@ -22,16 +23,35 @@ _ROUNDING = 1e-9
 
 
 class Offer(NamedTuple):
-    """What the market offers some sets of sites, in some futures."""
+    """What the market offers some sets of sites. A *future* is a scenario or a random draw."""
 
     sites: Ints  # [..., site]
     lifts: Floats  # [..., site, future], before the limit of capacity
     elsewhere: Floats  # [..., future]: dollars gained at other terminals, if all are lifted
 
 
+class Sales(NamedTuple):
+    """How a site's earnings in a future depend on its capacity K.
+
+        earnings = sum over the parts of  worth x min(offered, K)
+
+    Under the paper's profit a future has one part. Under a cash flow, each year is one. Both
+    arrays are [..., site, future, part].
+    """
+
+    offered: Floats  # lifts
+    worth: Floats  # dollars a year, for each of them that is served
+
+
 @dataclass(frozen=True, eq=False)
 class Economics:
-    """The company's rates, by terminal. An existing terminal's are those of expanding it."""
+    """The paper's profit. For a site that is offered T lifts in a future, and has capacity K:
+
+        profit = revenue x min(T, K) - variable_cost x K - fixed_cost
+
+    A plan's profit adds up its sites', and the gain at the company's other terminals. Rates are
+    [terminal], and an existing terminal's are those of expanding it.
+    """
 
     revenue: Floats  # dollars a lift
     variable_cost: Floats  # dollars a year for each lift of capacity
@@ -63,12 +83,12 @@ class Economics:
 
     @property
     def counted_margin(self) -> Floats:
-        """`own_margin` if the objective counts it, or else 0."""
+        """[terminal] `own_margin` if the objective is the network's profit, or else 0."""
         return self.own_margin * (self.options.objective == "network")
 
     @property
     def lift_worth(self) -> Floats:
-        """What the objective gains by one more lift at any terminal."""
+        """[terminal] The dollars that the objective gains by one more lift there."""
         return np.where(np.isinf(self.room), self.revenue, self.counted_margin)
 
     def with_commitments(self, lifts: Floats) -> "Economics":
@@ -85,46 +105,49 @@ class Economics:
         return self
 
     def profit(self, demand: Offer, capacity: Floats) -> Floats:
-        """Return a year's profit as [..., future], for capacity as [..., site, 1 or future].
-
-        Lifts above capacity are lost. The paper's model counts the gain elsewhere even then.
-        """
-        sites, lifts, elsewhere = demand
-        served = np.minimum(lifts, capacity)
-        each = self.revenue[sites, None] * served - self.fixed_cost[sites, None]
-        each -= self.variable_cost[sites, None] * capacity
-        if not self.options.is_linear:
-            elsewhere = elsewhere * served.sum(axis=-2) / lifts.sum(axis=-2).clip(1e-300)
+        """Return a year's profit as [..., future], for capacity as [..., site, 1 or future]."""
+        served = np.minimum(demand.lifts, capacity)
+        each = self.revenue[demand.sites, None] * served - self.fixed_cost[demand.sites, None]
+        each -= self.variable_cost[demand.sites, None] * capacity
         # A running sum has one order, so a set's profit does not depend on its batch.
-        return np.asarray(each.cumsum(axis=-2)[..., -1:, :].sum(axis=-2) + elsewhere)
+        at_sites = each.cumsum(axis=-2)[..., -1:, :].sum(axis=-2)
+        return np.asarray(at_sites + self._gain_elsewhere(demand, served))
+
+    def _gain_elsewhere(self, demand: Offer, served: Floats) -> Floats:
+        """The paper's model counts it in full, even where a site turns freight away."""
+        return demand.elsewhere
+
+    def sales(self, demand: Offer) -> Sales:
+        """Return what each site's capacity would earn."""
+        offered = demand.lifts[..., None]
+        worth = self.revenue[demand.sites, None, None]
+        return Sales(offered, np.broadcast_to(worth, offered.shape))
 
     def capacity(self, demand: Offer, mix: Floats | None, sizing: str) -> Floats:
-        """Return the capacity for a mix of the futures, as [..., site, 1].
+        """Return the capacity for a mix of the futures, which are their weights, as [..., site, 1].
 
         With no mix, return as [..., site, future] the capacity for each, were it known to come.
         """
         if sizing == "peak":
             wanted = demand.lifts if mix is None else demand.lifts.max(axis=-1, keepdims=True)
         else:
-            wanted = self._best_capacity(demand, mix)
-        return wanted if self.options.is_linear else self.allowed(demand.sites, wanted)
+            wanted = self.most_profitable(self.sales(demand), demand.sites, mix)
+        return self.allowed(demand.sites, wanted)
+
+    def most_profitable(self, sales: Sales, sites: Ints, mix: Floats | None) -> Floats:
+        """Return the capacity with the most earnings less cost, shaped as `capacity` is."""
+        (offered, worth), cost = sales, self.variable_cost[sites, None]
+        if mix is not None:
+            together = *offered.shape[:-2], len(mix) * offered.shape[-1]
+            worth = np.broadcast_to(worth * mix[:, None], offered.shape)
+            return newsvendor(offered.reshape(together), worth.reshape(together), cost)
+        if offered.shape[-1] == 1:
+            return np.asarray(offered[..., 0] * (worth[..., 0] > cost))
+        return newsvendor(offered, worth, cost[..., None])[..., 0]
 
     def allowed(self, sites: Ints, capacity: Floats) -> Floats:
-        """Cut expansions to their room, and to what the sites' fixed costs leave of the budget."""
-        capacity, budget = np.minimum(capacity, self.room[sites, None]), self.options.budget
-        if budget is None:
-            return capacity
-        expands = np.isfinite(self.room[sites, None])
-        cost = (self.variable_cost[sites, None] * capacity * expands).sum(axis=-2, keepdims=True)
-        left = budget - self.fixed_cost[sites, None].sum(axis=-2, keepdims=True)
-        return np.where(expands, capacity * (left / cost.clip(1e-300)).clip(0, 1), capacity)
-
-    def _best_capacity(self, demand: Offer, mix: Floats | None) -> Floats:
-        sites, lifts, elsewhere = demand
-        worth, cost = self.revenue[sites, None], self.variable_cost[sites, None]
-        if not self.options.is_linear:
-            worth = worth + (elsewhere / lifts.sum(axis=-2).clip(1e-300))[..., None, :]
-        return lifts * (worth > cost) if mix is None else newsvendor(lifts, worth * mix, cost)
+        """Return as much of some capacity [..., site, future] as may be built: here, all of it."""
+        return capacity
 
     def lift_values(self, sizing: str, headroom: float = 1.0) -> tuple[Floats, Floats]:
         """Bound the paper's profit by a linear function: the worth of a lift, and of capacity.
@@ -138,6 +161,35 @@ class Economics:
         margin = np.maximum(revenue - cost, 0.0)
         charged = np.minimum(cost, margin / (headroom - 1)) if headroom > 1 else 0.0 * cost
         return margin + charged, -charged
+
+
+@dataclass(frozen=True, eq=False)
+class ProRata(Economics):
+    """The paper's profit, for a study with trains or limits of capacity. It differs in two ways.
+
+    A box that a site turns away reaches none of the company's other terminals either, so the gain
+    there is in proportion to the lifts served. And an existing terminal may be expanded.
+    """
+
+    def _gain_elsewhere(self, demand: Offer, served: Floats) -> Floats:
+        offered = demand.lifts.sum(axis=-2).clip(1e-300)
+        return np.asarray(demand.elsewhere * served.sum(axis=-2) / offered)
+
+    def sales(self, demand: Offer) -> Sales:
+        elsewhere = demand.elsewhere / demand.lifts.sum(axis=-2).clip(1e-300)
+        worth = self.revenue[demand.sites, None] + elsewhere[..., None, :]
+        offered = np.minimum(demand.lifts, self.room[demand.sites, None])
+        return Sales(offered[..., None], worth[..., None])
+
+    def allowed(self, sites: Ints, capacity: Floats) -> Floats:
+        """Cut expansions to their room, and to what the sites' fixed costs leave of the budget."""
+        capacity, budget = np.minimum(capacity, self.room[sites, None]), self.options.budget
+        if budget is None:
+            return capacity
+        expands = np.isfinite(self.room[sites, None])
+        cost = (self.variable_cost[sites, None] * capacity * expands).sum(axis=-2, keepdims=True)
+        left = budget - self.fixed_cost[sites, None].sum(axis=-2, keepdims=True)
+        return np.where(expands, capacity * ratio(left.clip(0, cost), cost, 1.0), capacity)
 
 
 def newsvendor(lifts: Floats, worth: Floats, cost: Floats) -> Floats:
@@ -156,6 +208,7 @@ def newsvendor(lifts: Floats, worth: Floats, cost: Floats) -> Floats:
 
 
 def room_to_grow(terminals: TerminalArrays, options: Options) -> Floats:
+    """Return the most capacity that may be added at each terminal. A candidate has no limit."""
     expands: Flags = terminals.own & options.capacity_limits & ~np.isnan(terminals.max_capacity)
     room = np.where(expands, terminals.max_capacity - terminals.capacity, 0.0)
     room = np.nan_to_num(room, posinf=np.finfo(float).max)

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.arrays import Floats
 from pipeline.study.choice import ChoiceModel
 
-TESTED_RANGE, PAPERS_RANGE = 3.25, 6.5
+TESTED_RANGE, PAPERS_RANGE = 3.2, 6.5
 """The factor within which four in five of the back-test's terminals fall, failures included: for
 the examples' settings, and for the paper's model once calibrated. See docs/calibration.md."""
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from pipeline.analysis.appraisal.solved import plan_npv
 from pipeline.errors import InputError
 from pipeline.ledger import ledger_csv
-from pipeline.market.impact import carrier_shares
+from pipeline.market.choice.calibration import CALIBRATION
+from pipeline.market.choice.impact import carrier_shares
 from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result, plan_name
@@ -40,22 +41,28 @@ def best_plan(run: Run, judge: Callable[[Run], StoredProblem] | None = None) -> 
     result = read_result(run.store.stored("solve/result.json"))
     row = _row(result, run.study.model.objective) | _notes(run)
     if run.study.finance:
-        row |= _appraised(result, _stored(run, run.study.options()).reuse())
-    return [row | _judged(result, judge(run).reuse()) if judge else row]
+        solved = _stored(run, run.study.options()).calibrated_by(
+            run.store.stored(f"solve/{CALIBRATION}")
+        )
+        row |= _appraised(result, solved.prepare_again())
+    return [row | _judged(result, judge(run).prepare_again()) if judge else row]
 
 
 def on_every_scenario(run: Run, source: Run | None = None) -> StoredProblem:
     """Return a case's problem with all of its scenarios, or with those of another run."""
     options = run.study.options().changed(scenarios=None, q=None, max_q=None)
     # The case keeps its own candidates, since other odds may have shortlisted other counties.
-    freight = {name: _files(source or run)[name] for name in SHARED.keys() - {"start.json"}}
-    return StoredProblem.of(_files(run) | freight, options, run.study, run.memo)
+    freight = {name: _files(source or run)[name] for name in SHARED}
+    files = {name: path for name, path in _files(run).items() if name != CALIBRATION}
+    return StoredProblem.of(files | freight, options, run.study, run.memo)
 
 
 def today(run: Run) -> list[Row]:
     """Open nothing and close nothing."""
     _run_until(run, "scenarios")
-    shares = carrier_shares(_stored(run, run.study.options()).reuse().transport.today.no_build)
+    shares = carrier_shares(
+        _stored(run, run.study.options()).prepare_again().transport.today.no_build
+    )
     gains = ["expected_profit", "network_profit", *["npv"] * bool(run.study.finance)]
     return [{**dict.fromkeys(gains, 0.0), "sites": _listed(()), **_shares(shares)}]
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from pipeline.analysis import accuracy, gaps, services
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 from pipeline.value.risk import PAPERS_RANGE, TESTED_RANGE
 from tests.market import country as made_up
 from tests.market.country import REALISTIC, country, stating

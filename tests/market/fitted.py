@@ -16,17 +16,19 @@ def given(row, column, default=None):
 
 class FitChecks:
     def adopt(self, transport):
-        fit = transport.no_build.fit
-        self.weight = transport.intermodal_weight
-        self.size = dict(zip(transport.terminals.names, np.exp(fit.matching), strict=True))
+        prices, constants = transport.no_build.terms.lifts_price, transport.calibration.constants
+        self.weight = transport.calibration.intermodal_weight
+        self.size = dict(zip(transport.terminals.names, np.exp(prices), strict=True))
         if self.options.calibrate == "by-distance":
-            self.spread_constants(list(transport.start.values))
+            curves = filter(None, (constants.domestic, constants.at_ports))
+            values = [value for curve in curves for value in curve.constants]
+            self.spread_constants([*values, *constants.by_port.values()], constants.otherwise)
 
-    def spread_constants(self, values):
+    def spread_constants(self, values, otherwise):
         """Give each lane its constant, and list the lanes and the share that each value is for."""
         counted = [r for r in self.free() if self.expected[r] and self.has_record(r)]
         counted = [r for r in counted if self.miles_of(r) >= self.options.min_rail_miles]
-        self.constants, self.targets = [values[-2]] * len(self.lanes), []
+        self.constants, self.targets = [otherwise] * len(self.lanes), []
         for at_port in (False, True):
             rows = [r for r in self.free() if bool(self.port(self.lanes[r])) == at_port]
             bands, knots = {}, []

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
+from pipeline.market.choice.model import TransportModel
 from pipeline.market.instance import Instance
-from pipeline.market.transport import TransportModel
 from pipeline.study.choice import Cost
 from pipeline.study.solver import Options
 from tests.siting.reference import Reference

@@ -14,7 +14,7 @@ import numpy as np
 from pytest import approx  # noqa: PT013
 from scipy.optimize import brentq
 
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.model import TransportModel
 from tests.market.fitted import FitChecks, given
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from pipeline import threads
-from pipeline.market import factored
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.sums import factored
 from pipeline.market.instance import Instance
-from pipeline.market.transport import TransportModel
 from pipeline.siting.problem import SitingProblem, solve
 from pipeline.siting.result import Expansion
 from pipeline.study.solver import Options

@@ -53,7 +53,7 @@ def test_a_small_nest_barely_notices_a_duplicated_terminal():
     def rise(nest):
         weight = SitingProblem(
             Instance(**tables), Options(nest=nest, calibrate=0.3)
-        ).transport.intermodal_weight
+        ).transport.calibration.intermodal_weight
         return share_today(Instance(**doubled), nest=nest, intermodal_weight=weight) - 0.3
 
     assert rise(1.0) > 0.05

@@ -4,11 +4,12 @@ import pytest
 
 import pipeline
 from pipeline.errors import InputError
-from pipeline.market import equilibrium
-from pipeline.market.calibration import BAND_MILES, band_of
-from pipeline.market.impact import Impact
-from pipeline.market.instance import TABLES
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice import equilibrium
+from pipeline.market.choice.calibration import Calibration, calibrate
+from pipeline.market.choice.constants import BAND_MILES, band_of
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.instance.tables import TABLES
 from pipeline.siting.problem import SitingProblem, solve
 from tests.market import problems
 from tests.market.country import REALISTIC, country, services, stating
@@ -154,7 +155,9 @@ def test_dearer_trucks_send_more_by_rail_with_the_fit_held():
 
     def lifts(**rates):
         options = REALISTIC.changed(cost=dict(REALISTIC.cost) | rates)
-        return transport.changed(options).assign((0,)).lifts[0]
+        return (
+            TransportModel(transport.instance, options, transport.calibration).assign((0,)).lifts[0]
+        )
 
     assert lifts() == pytest.approx(transport.assign((0,)).lifts[0], rel=1e-3)
     assert lifts(rail_rate=0.95) < lifts() < lifts(truck_rate=2.15)
@@ -243,5 +246,17 @@ def test_a_warm_start_changes_nothing_even_where_stated_lifts_overrule_calibrati
     )
     cold = TransportModel(instance, options)
     assert ("cannot both be met" in caplog.text) == every
-    warm = TransportModel(instance, options, cold.start)
+    warm = TransportModel(instance, options, calibrate(instance, options, near=cold.calibration))
     assert warm.assign((2,)).lifts == pytest.approx(cold.assign((2,)).lifts, rel=1e-3)
+
+
+@pytest.mark.parametrize("changes", [{}, {"calibrate": 0.1}, {"match_lifts": True}])
+def test_a_stored_calibration_gives_the_same_freight_and_fits_nothing(
+    changes, tmp_path, monkeypatch
+):
+    instance, options = country(20, terminals=stating(E3=20_000)), REALISTIC.changed(**changes)
+    first = TransportModel(instance, options)
+    first.calibration.write(tmp_path / "calibration.json")
+    monkeypatch.setattr("pipeline.market.choice.model.calibrate", None)
+    again = TransportModel(instance, options, Calibration.read(tmp_path / "calibration.json"))
+    assert again.assign((2,)).lifts.tolist() == first.assign((2,)).lifts.tolist()

@@ -1,8 +1,11 @@
 """Results that are kept from one run serve the next only where nothing that matters has changed."""
 
+from dataclasses import make_dataclass, replace
+
 import pytest
 
-from pipeline.market import transport
+from pipeline.market.choice import fingerprint
+from pipeline.market.choice.model import TransportModel
 from pipeline.memo import Memo
 from pipeline.siting.problem import SitingProblem
 from tests.market.country import REALISTIC, country, services, stating
@@ -75,5 +78,21 @@ def test_whatever_changes_a_plans_freight_is_noticed(kept, tables, changes):
 def test_no_plan_is_assigned_again_for_a_new_rate_or_another_candidate(
     kept, tables, finance, monkeypatch
 ):
-    monkeypatch.setattr(transport.TransportModel, "assign", None)
+    monkeypatch.setattr(TransportModel, "assign", None)
     assert counted(kept[0], tables, finance=finance) == kept[1]
+
+
+def test_an_input_that_nobody_listed_is_noticed(tmp_path):
+    today = TransportModel(country(20), REALISTIC).no_build
+    wider = make_dataclass("Wider", ["toll"], bases=(type(today.priced),), frozen=True, eq=False)
+
+    def key(toll):
+        supply = today.supply._replace(priced=wider(**vars(today.priced), toll=toll))
+        described = fingerprint.of_existing(
+            replace(today, choice=replace(today.choice, supply=supply))
+        )
+        return Memo(tmp_path).of(described).key
+
+    assert key(1.0) == key(1.0) != key(2.0)
+    with pytest.raises(TypeError, match="cannot take the checksum"):
+        key(object())

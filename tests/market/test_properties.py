@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 from pipeline.study.solver import Options
 from tests.market.worlds import RandomMarket, Starter, added, offered
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import InputError
-from pipeline.market.reading import read_instance, read_instance_tables
+from pipeline.market.instance.reading import read_instance, read_instance_tables
 from tests.sources.saving import Code, Style, save, styles
 
 A, B = Code("01001"), Code("17031")

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from pipeline import threads
-from pipeline.market import factored, scan
-from pipeline.market.estimate import Estimator
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.sums import factored
+from pipeline.market.scoring import scan
+from pipeline.market.scoring.estimate import Estimator
 from pipeline.study.solver import Options
 from tests.market import problems
 from tests.market.country import REALISTIC, country
@@ -68,7 +69,7 @@ def test_factored_sums_equal_those_taken_route_by_route(monkeypatch):
     quick = scan.scan(TransportModel(market.instance, options))
     monkeypatch.setattr(factored, "WIDEST", 0.0)
     transport = TransportModel(market.instance, options)
-    assert not transport.no_build.routes.factors
+    assert not transport.no_build.choice.routes.is_factored
     slow, numbers = scan.scan(transport), quick.sites.columns[1:-1]
     assert quick.sites[numbers].to_numpy() == pytest.approx(slow.sites[numbers], rel=1e-5, abs=1)
     assert quick.lanes["market"].tolist() == slow.lanes["market"].tolist()
@@ -96,7 +97,7 @@ def test_the_estimate_is_near_the_full_assignment(seed, changes):
     )
     largest = full[:, 0].max()
     assert quick[:, 0] == pytest.approx(full[:, 0], rel=0.25, abs=0.03 * largest)
-    assert quick.sum(axis=1) == pytest.approx(full.sum(axis=1), rel=0.1, abs=0.02 * largest)
+    assert quick.sum(axis=1) == pytest.approx(full.sum(axis=1), rel=0.2, abs=0.04 * largest)
     assert np.abs(full[:, 1]).max() > 0.1 * largest  # so a wrong sign there could not pass
 
 

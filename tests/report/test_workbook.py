@@ -64,7 +64,7 @@ def expansion(new_site=False):
         impacts=(5e6, 20e6, 24e6, 21_000),
         today=[[80_000, 110_000], [0, 0]][sites],
         certain=[[70_000, 90_000], [15_000, 15_000]][sites],
-        aged=(1.0, 0.87),
+        to_design_year=(1.0, 0.87),
         capacity_today=[100_000, NAN][sites],
     )
 
@@ -85,7 +85,6 @@ TRIED = {
     "Forecast of lifts": ["forecast_multiple"],
     "Margin on the line haul": ["line_haul_margin"],
     "Construction cost": ["construction_multiple"],
-    "Charge for a lift": ["lift_revenue", "Own charge for a lift"],
     "Cost of a lift": ["lift_cost", "Own cost of a lift"],
     "Operating cost and upkeep": ["operating_cost", "upkeep", "Own operating cost"],
     "Growth of freight": ["growth"],

@@ -41,7 +41,7 @@ def check_solution(instance, options):
         results = [enumerated, model.solve(method="exact"), model.solve(method="auto")]
     for result in results:
         ranked = [result, *result.runners_up]
-        assert result.proven_optimal
+        assert result.proven_optimal == (not result.forced or len(result.selected) > 1)
         assert result.bound == close(result.objective)
         assert [r.objective for r in ranked] == close(
             list(objectives.values())[: options.runners_up + 1]

@@ -6,10 +6,11 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.locations import DEMO
 from pipeline.market.instance import Instance
-from pipeline.market.reading import read_instance
+from pipeline.market.instance.reading import read_instance
 from pipeline.siting import generators, sizing
 from pipeline.siting.problem import SitingProblem, solve
 from pipeline.study.solver import Options
+from pipeline.value.money import Sales
 from tests.market.problems import awkward_problem, some_variants, stored, stored_tables, tables_of
 from tests.siting.checks import branching, check_bounds, check_interrupted, check_solution, close
 from tests.siting.reference import Reference
@@ -77,10 +78,16 @@ def test_scenarios_are_taken_into_the_programme_as_they_bind(criterion, monkeypa
     )
 
 
+def sales(revenue, lifts):
+    return Sales(lifts[..., None], np.broadcast_to(revenue[:, None, None], (*lifts.shape, 1)))
+
+
 def test_like_sites_share_capacity_as_pays_best():
     lifts = np.outer([100.0, 300.0], [0.5, 1.0, 1.5])
     rates, odds = (np.full(2, 10.0), np.full(2, 4.0)), np.full(3, 1 / 3)
-    programme = sizing.TailProgramme(*rates, lifts, 6 * lifts.sum(axis=0), np.ones(3))
+    programme = sizing.TailProgramme(
+        sales(rates[0], lifts), rates[1], 6 * lifts.sum(axis=0), np.ones(3)
+    )
     first = programme.solve().capacity
     # The extreme scenarios fix only the total, and the middle one wants each site at its own size.
     assert first.sum() == close(440)
@@ -91,7 +98,7 @@ def test_like_sites_share_capacity_as_pays_best():
 def test_a_site_that_earns_next_to_nothing_is_still_sized(lifts, rates):
     revenue, cost, shortfall = np.array([10.0]), np.array([4.0]), np.array([0.0, 1000.0])
     programme = sizing.TailProgramme(
-        rates * revenue, rates * cost, lifts * np.array([[1.0, 2.0]]), shortfall, np.ones(2)
+        sales(rates * revenue, lifts * np.array([[1.0, 2.0]])), rates * cost, shortfall, np.ones(2)
     )
     hedge = programme.solve()
     assert programme.regret(hedge.capacity) == close(shortfall)

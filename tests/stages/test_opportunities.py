@@ -7,7 +7,7 @@ import pytest
 
 from pipeline import InputError, read_instance
 from pipeline.earth import straight_miles
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.model import TransportModel
 from pipeline.stages.runs import Run
 from pipeline.study.loading import load_study
 from pipeline.whatif import designs

@@ -10,7 +10,7 @@ from pipeline import read_instance, solve
 from pipeline.demand.commodities import excluded_codes, members
 from pipeline.demand.places import ENDS
 from pipeline.locations import EXAMPLES, reference
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.model import TransportModel
 from pipeline.study.loading import load_study
 from pipeline.study.solver import Options
 from pipeline.study.states import NAMES

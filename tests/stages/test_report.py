@@ -188,7 +188,7 @@ def test_the_report_prepares_no_model(folder):
         [sys.executable, "-c", script], cwd=folder, env=os.environ | root, text=True
     ).split()
     assert (folder / "out/report/report.html").stat().st_mtime_ns > before
-    heavy = {"numba", "scipy", "pipeline.market.routes", "pipeline.siting.problem"}
+    heavy = {"numba", "scipy", "pipeline.market.choice.sums.routes", "pipeline.siting.problem"}
     assert not heavy & set(loaded)
 
 

@@ -1,7 +1,7 @@
 """Appraise the solver's answer: its verdict, and what the figures leave out."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +11,12 @@ import pandas as pd
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.bases import inputs_table
 from pipeline.analysis.appraisal.draws import Draws, Sizer, commitments_needed
-from pipeline.analysis.appraisal.sensitivity import Cases
 from pipeline.analysis.appraisal.timing import timing
-from pipeline.analysis.appraisal.tornado import tornado
+from pipeline.analysis.appraisal.tornado import Change, tornado
 from pipeline.analysis.appraisal.valuation import Valuation, plans_table
 from pipeline.analysis.facts import Appraisal, Verdict
 from pipeline.errors import CAUTION, in_words
+from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import FITTED_CAPACITY, Finance
 from pipeline.study.settings import Study
 from pipeline.value.cash_flow import ratio
@@ -47,7 +47,8 @@ class Finalists:
     illustrative: bool
     error: ForecastError
     size: Sizer
-    market_cases: Cases = field(default_factory=dict)
+    model: ChoiceModel
+    revalue: Callable[[Change], Valuation]  # the first plan, with one input changed
     extra: dict[str, Any] = field(default_factory=dict)  # further fields of the appraisal
 
 
@@ -100,7 +101,7 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
         "appraisal_plans": plans,
         "appraisal_inputs": inputs_table(study.finance or Finance(), finance),
         "timing": options,
-        "tornado": tornado(first, finalists.error.range_factor, finalists.market_cases),
+        "tornado": tornado(first, finalists.model, finalists.error.range_factor, finalists.revalue),
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import Finance
 from pipeline.study.settings import Emissions
@@ -17,6 +17,16 @@ from pipeline.threads import in_parts
 from pipeline.value.cash_flow import CashFlow, Project, present_value, ratio
 
 SAVINGS = "Shippers' savings"
+
+
+class PlanChanges(NamedTuple):
+    """What a plan does to the expected freight in a year, if it lifts all that it is offered."""
+
+    shipper_saving: Floats  # dollars
+    road_miles_avoided: Floats  # container-miles, net of drayage
+    rail_miles_added: Floats  # container-miles, net of those that were carloads
+    rail_boxes_added: Floats
+    own_lifts: Floats  # at the company's existing terminals
 
 
 class Effects(NamedTuple):
@@ -30,29 +40,27 @@ class Effects(NamedTuple):
     lift_charge: float  # what shippers pay for each, which their saving is already net of
 
     @classmethod
-    def of(
-        cls,
-        saving: Floats,
-        road: Floats,
-        rail: Floats,
-        boxes: Floats,
-        emissions: Emissions,
-        model: ChoiceModel,
-    ) -> Self:
-        """`boxes` are those that move to rail. Each is lifted twice."""
-        charge = model.cost.lift_charge if model.cost else 0.0
-        return cls(saving, road, rail, emissions.tonnes_avoided(road, rail), 2 * boxes, charge)
+    def of(cls, changes: PlanChanges, emissions: Emissions, model: ChoiceModel) -> Self:
+        road, rail = changes.road_miles_avoided, changes.rail_miles_added
+        return cls(
+            shipper_saving=changes.shipper_saving,
+            truck_miles_avoided=road,
+            rail_miles_added=rail,
+            co2_tonnes_avoided=emissions.tonnes_avoided(road, rail),
+            lifts_added=2 * changes.rail_boxes_added,
+            lift_charge=model.cost.lift_charge if model.cost else 0.0,
+        )
 
 
-def changes_of(impact: Impact) -> list[Floats]:
-    """Return the first four arguments of `Effects.of`, and then `own_lifts_change`."""
+def changes_of(impact: Impact) -> PlanChanges:
+    """Measure what a plan does to the freight, or recall it."""
 
-    def changes() -> Floats:
+    def measure() -> Floats:
         added, saving = impact.added_totals(), np.nan_to_num(impact.lane_savings.sum())
         by_rail = added["rail"] + added["carload"]
         return np.array([saving, -added["road"], by_rail, added["boxes"], impact.own_lifts_change])
 
-    return [*map(np.array, impact.memo.recall(changes, "changes"))]
+    return PlanChanges(*map(np.array, impact.memo.recall(measure, "changes")))
 
 
 class PublicCase(NamedTuple):

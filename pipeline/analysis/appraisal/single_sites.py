@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.appraisal.public_case import Effects, public_case
+from pipeline.analysis.appraisal.public_case import Effects, PlanChanges, public_case
 from pipeline.arrays import Floats
 from pipeline.demand.draws import Scenarios
-from pipeline.siting.shortlist import gain_elsewhere
+from pipeline.siting.evaluators import gain_elsewhere
 from pipeline.study.finance import Finance
 from pipeline.study.settings import Emissions
 from pipeline.study.solver import Options
@@ -68,11 +68,8 @@ def value_sites(
         capacity = economics.capacity(demand, scenarios.probability, options.sizing)[..., 0]
         project = economics.project(demand, capacity)
         keys = ["shipper_saving", "truck_miles_avoided", "rail_miles_added", "rail_boxes_added"]
-        saving, road, rail, boxes = part[keys].fillna(0.0).to_numpy().T
-        flow, effects = (
-            cash_flow(finance, project),
-            Effects.of(saving, road, rail, boxes, emissions, options),
-        )
+        changes = PlanChanges(*part[[*keys, "own_lifts_change"]].fillna(0.0).to_numpy().T)
+        flow, effects = cash_flow(finance, project), Effects.of(changes, emissions, options)
         public = public_case(finance, project, effects, flow).expected(scenarios.probability)
         columns = {
             "construction_cost": construction_cost(project.table.under(finance), capacity),

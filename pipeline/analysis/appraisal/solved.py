@@ -7,18 +7,18 @@ import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.decision import Finalists, appraise
-from pipeline.analysis.appraisal.public_case import Effects, cases_table, changes_of
-from pipeline.analysis.appraisal.sensitivity import market_cases
+from pipeline.analysis.appraisal.public_case import cases_table, changes_of
+from pipeline.analysis.appraisal.revaluation import Revaluation, valuation
 from pipeline.analysis.appraisal.valuation import Valuation
 from pipeline.analysis.facts import Appraisal
 from pipeline.arrays import Floats
-from pipeline.market.impact import Impact
+from pipeline.market.choice.impact import Impact
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
 from pipeline.study.freight import PORT
 from pipeline.study.settings import Emissions, Study
 from pipeline.value.appraised import Appraised
-from pipeline.value.cash_flow import Project, expected_npv, ratio
+from pipeline.value.cash_flow import Project, expected_npv
 from pipeline.value.money import Plan
 
 TO_CANVASS = 3
@@ -40,7 +40,7 @@ def appraise_result(
     built, economics = result.built, problem.economics
     if not isinstance(economics, Appraised) or not built.added:
         return None, {}
-    first = valuation(problem.plan(built.added), impact, study.emissions)
+    chosen = problem.plan(built.added)
     others = [
         problem.plan(added) for one in built.runners_up if (added := one.capacity | one.expanded)
     ]
@@ -49,20 +49,23 @@ def appraise_result(
     def size(project: Project) -> Floats:
         wanted = project.lifts.max(axis=1, keepdims=True)
         if problem.options.sizing == "best":
-            wanted = economics.best_capacity(project, sites, project.probability)
+            wanted = economics.most_profitable(
+                economics.sales_of(project, sites), sites, project.probability
+            )
         return economics.allowed(sites, wanted)[:, 0]
 
     inland = freight["catchments"][~freight["catchments"]["place"].str.startswith(PORT)]
     places = inland.groupby("name")["lifts"].sum().nlargest(TO_CANVASS)
     lanes = freight.get("site_lanes", pd.DataFrame({"market": [], "lifts": []}))
     finalists = Finalists(
-        plans=[first, *(valuation(plan, problem.impact(plan), study.emissions) for plan in others)],
+        plans=[valued(problem, plan, study.emissions) for plan in (chosen, *others)],
         scenarios=problem.transport.scenarios.names,
         build=bool(result.added),
         illustrative=result.illustrative,
         error=error,
         size=size,
-        market_cases=market_cases(impact, economics, first, study.emissions),
+        model=problem.transport.priced.model,
+        revalue=Revaluation(chosen, impact, study.emissions).under,
         extra={
             "consumer_surplus": impact.consumer_surplus,
             "canvass_counties": places.index.tolist(),
@@ -76,17 +79,9 @@ def appraise_result(
     return appraisal, tables | {"appraisal_cases": cases_table(impact)}
 
 
-def valuation(plan: Plan, impact: Impact, emissions: Emissions) -> Valuation:
-    """Measure a plan against the network without it, so that closures count for nothing."""
-    economics, transport = plan.economics, impact.transport
-    assert isinstance(economics, Appraised)
-    project = economics.project(plan.demand, plan.capacity)
-    saving, road, rail, boxes, own_lifts_change = changes_of(impact)
-    effects = Effects.of(saving, road, rail, boxes, emissions, transport.options)
-    counted = own_lifts_change * (transport.options.objective == "network")
-    own_lifts = counted * ratio(project.lifts.sum(axis=0), project.expected_lifts)
-    names = tuple(transport.terminals.names[site] for site in plan.sites)
-    return Valuation(economics.finance, names, project, effects, own_lifts)
+def valued(problem: SitingProblem, plan: Plan, emissions: Emissions) -> Valuation:
+    """Value one of a problem's plans."""
+    return valuation(plan, changes_of(problem.impact(plan)), problem.terminals.names, emissions)
 
 
 def plan_npv(plan: Plan) -> float | None:
@@ -106,6 +101,6 @@ def single_sites(
     rows = plans[plans["terminal"].isin(counties["terminal"])]
     for name in set(counties["terminal"][counties["candidate"]][:1]) - set(rows["terminal"]):
         plan = problem.evaluator.plan((problem.terminals.names.index(name),))
-        figures = valuation(plan, problem.impact(plan), study.emissions).headline()
+        figures = valued(problem, plan, study.emissions).headline()
         rows = pd.concat([rows, pd.DataFrame([figures], dtype=float).assign(terminal=name)])
     return rows[["terminal", "lifts", "npv", "benefit_cost_ratio", "construction_cost"]]

@@ -46,7 +46,11 @@ def _wait(finance: Finance, project: Project, errors: Floats) -> tuple[str, floa
 
     def values(delay: int) -> tuple[float, float]:
         grown, discount = (1 + finance.growth) ** delay, (1 + finance.discount_rate) ** delay
-        later = replace(project, aged=project.aged * grown, capacity=project.capacity * grown)
+        later = replace(
+            project,
+            to_design_year=project.to_design_year * grown,
+            capacity=project.capacity * grown,
+        )
         as_forecast, with_error = _values(finance, later, errors)
         return as_forecast / discount, with_error / discount
 
@@ -95,6 +99,6 @@ def _thinned(project: Project) -> Project:
     order = np.argsort(project.lifts.sum(axis=0), kind="stable")
     middles = (np.arange(MOST_SCENARIOS) + 0.5) / MOST_SCENARIOS
     kept = order[project.probability[order].cumsum().searchsorted(middles)]
-    by_scenario = ("lifts", "elsewhere", "lifts_today", "certain", "aged")
+    by_scenario = ("lifts", "elsewhere", "lifts_today", "certain", "to_design_year")
     columns = {name: getattr(project, name)[..., kept] for name in by_scenario}
     return replace(project, probability=np.full(MOST_SCENARIOS, 1 / MOST_SCENARIOS), **columns)

@@ -1,82 +1,144 @@
-"""How far each input, changed alone, moves the net present value and the public case."""
+"""How far each input, changed alone, moves the net present value and the public case.
 
-from dataclasses import replace
+This file only says what the changes are. Each is valued as the plan itself was, by `revaluation`.
+"""
 
-import numpy as np
+import logging
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
 import pandas as pd
 
-from pipeline.analysis.appraisal.sensitivity import Case, Cases, change_of
 from pipeline.analysis.appraisal.valuation import Valuation
+from pipeline.errors import InputError
+from pipeline.study.choice import ChoiceModel
+from pipeline.study.finance import Finance
+from pipeline.threads import in_order
+from pipeline.value.cash_flow import Errors
+
+log = logging.getLogger(__name__)
+
+# Every range is assumed.
+PRICE_FACTORS, BELIEF_FACTORS = (0.9, 1.1), (0.75, 1.5)
+BELIEFS = {"alpha": "Sensitivity to cost (alpha)", "nest": "Likeness of routes (nest)"}
+RATE_STEP, GROWTH_STEP = 0.03, 0.01
 
 
-def tornado(first: Valuation, forecast_range: float, market: Cases) -> pd.DataFrame:
-    """Return a row for each input, widest first. The plan keeps its sites and its capacity."""
-    finance, project = first.finance, first.project
+@dataclass(frozen=True)
+class Change:
+    """A study's settings with one input changed."""
 
-    def erring(factor: float, key: str) -> Case:
-        factor = round(factor, 2)  # Each case is just as labelled, so that a reader can repeat it.
-        return change_of(factor), replace(first, project=project.with_errors(**{key: factor}))
+    label: str
+    finance: Finance
+    model: ChoiceModel
+    column_factors: Mapping[str, float] = field(default_factory=dict)  # on the terminals' own rates
+    errors: Errors = field(default=Errors())
+    recalibrates: bool = False  # It is a change in beliefs about shippers, and not in the world.
 
-    def times(factor: float, *keys: str, column: str | None = None) -> Case:
-        table = project.table
-        if column:
-            table = table._replace(**{column: getattr(table, column) * factor})
-        changed = finance.model_copy(update={key: getattr(finance, key) * factor for key in keys})
-        # A lift at the company's other terminals earns more or less by as much as one here.
-        before, after = (
-            project.table._replace(**_BLANK).under(one).margin(one) for one in (finance, changed)
+
+def tornado(
+    first: Valuation,
+    model: ChoiceModel,
+    forecast_range: float,
+    value: Callable[[Change], Valuation],
+) -> pd.DataFrame:
+    """Return a row for each input, widest first. The plan keeps its sites and its capacity.
+
+    A case that cannot be valued has no figures, and its reason is in the column `problem`.
+    """
+
+    def end_of_bar(change: Change) -> tuple[float, float, str]:
+        try:
+            valuation = value(change)
+        except InputError as error:
+            return math.nan, math.nan, f"At {change.label}: {error}"
+        return valuation.npv, valuation.benefit_cost_ratio, ""
+
+    bars, rows = dict(changes(first.finance, model, forecast_range)), []
+    ends = in_order(end_of_bar, [change for pair in bars.values() for change in pair])
+    for name, (low, high) in bars.items():
+        row: dict[str, Any] = {"input": name, "low": low.label, "high": high.label}
+        problems = []
+        for end in ("low", "high"):
+            row[f"npv_{end}"], row[f"ratio_{end}"], problem = next(ends)
+            problems += [problem] * bool(problem)
+        row["flips"] = any(
+            (row[f"npv_{end}"] > 0) != (first.npv > 0)
+            for end in ("low", "high")
+            if not math.isnan(row[f"npv_{end}"])
         )
-        elsewhere = project.elsewhere + first.own_lifts * (after - before)[0]
-        moved = replace(project, table=table, elsewhere=elsewhere)
-        return change_of(factor), replace(first, finance=changed, project=moved)
-
-    def at(rate: float, key: str) -> Case:
-        changed = finance.model_copy(update={key: round(rate, 3)})
-        return f"{rate:.1%}", replace(first, finance=changed)
-
-    def in_public(rate: float) -> Case:
-        public = finance.public.model_copy(update={"discount_rate": round(rate, 3)})
-        return f"{rate:.1%}", replace(first, finance=finance.model_copy(update={"public": public}))
-
-    def around(rate: float) -> tuple[float, float]:
-        return max(rate - 0.03, 0.0), rate + 0.03
-
-    cases = {
-        "Forecast of lifts": [erring(by, "lifts") for by in (1 / forecast_range, forecast_range)],
-        **market,
-        "Construction cost": [
-            erring(by, "construction")
-            for by in (1 / finance.construction_error, finance.construction_error)
-        ],
-        "Margin on the line haul": [times(by, "line_haul_margin") for by in (0.5, 1.5)],
-        "Charge for a lift": [times(by, "lift_revenue", column="revenue") for by in (0.7, 1.3)],
-        "Cost of a lift": [times(by, "lift_cost", column="variable_cost") for by in (0.7, 1.3)],
-        "Operating cost and upkeep": [
-            times(by, "operating_cost", "upkeep", column="fixed_cost") for by in (0.5, 1.5)
-        ],
-        "Growth of freight": [at(finance.growth + step, "growth") for step in (-0.01, 0.01)],
-        "Discount rate": [at(rate, "discount_rate") for rate in around(finance.discount_rate)],
-        "Public discount rate": [in_public(rate) for rate in around(finance.public.discount_rate)],
-    }
-    table = pd.DataFrame(
-        [
-            (
-                name,
-                low,
-                high,
-                below.npv,
-                below.benefit_cost_ratio,
-                above.npv,
-                above.benefit_cost_ratio,
-            )
-            for name, ((low, below), (high, above)) in cases.items()
-        ],
-        columns=["input", "low", "high", "npv_low", "ratio_low", "npv_high", "ratio_high"],
-    )
-    pays = first.npv > 0
-    table["flips"] = ((table["npv_low"] > 0) != pays) | ((table["npv_high"] > 0) != pays)
-    width = (table["npv_high"] - table["npv_low"]).abs()
+        rows.append(row | {"problem": " ".join(problems)})
+        if problems:
+            log.warning(f"The tornado could not value a change in {name.lower()}. {problems[0]}")
+    table = pd.DataFrame(rows)
+    width = (table["npv_high"].fillna(first.npv) - table["npv_low"].fillna(first.npv)).abs()
     return table.loc[width.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 
 
-_BLANK = dict.fromkeys(("variable_cost", "revenue", "cost_index"), np.full(1, np.nan))
+def changes(
+    finance: Finance, model: ChoiceModel, forecast_range: float
+) -> Iterator[tuple[str, list[Change]]]:
+    """Yield each input's name, with its low and its high case."""
+    same = Change("", finance, model)
+
+    def erring(key: str, most: float) -> list[Change]:
+        # Each case is just as labelled, so that a reader can repeat it.
+        factors = round(1 / most, 2), round(most, 2)
+        return [replace(same, label=_label(by), errors=Errors(**{key: by})) for by in factors]
+
+    def scaled(step: float, *keys: str, column: str | None = None) -> list[Change]:
+        return [
+            replace(
+                same,
+                label=_label(by),
+                finance=finance.model_copy(update={k: getattr(finance, k) * by for k in keys}),
+                column_factors={column: by} if column else {},
+            )
+            for by in (1 - step, 1 + step)
+        ]
+
+    def at_rate(key: str, rate: float) -> Change:
+        update: dict[str, Any] = {key.removeprefix("public."): round(rate, 3)}
+        if key.startswith("public."):
+            update = {"public": finance.public.model_copy(update=update)}
+        return replace(same, label=f"{rate:.1%}", finance=finance.model_copy(update=update))
+
+    def discounted(key: str, rate: float) -> list[Change]:
+        return [at_rate(key, max(rate - RATE_STEP, 0.0)), at_rate(key, rate + RATE_STEP)]
+
+    def believing(key: str, factor: float) -> Change:
+        value = min(getattr(model, key) * factor, 1.0 if key == "nest" else math.inf)
+        other = model.model_copy(update={key: value})
+        return replace(same, label=f"{value:g}", model=other, recalibrates=True)
+
+    yield "Forecast of lifts", erring("lifts", forecast_range)
+    for mode in ("truck", "rail") if model.cost else ():
+        cases = [
+            replace(same, label=_label(by), model=_repriced(model, mode, by))
+            for by in PRICE_FACTORS
+        ]
+        yield f"{mode.title()} prices", cases
+    for key, name in BELIEFS.items():
+        yield name, [believing(key, by) for by in BELIEF_FACTORS]
+    yield "Construction cost", erring("construction", finance.construction_error)
+    yield "Margin on the line haul", scaled(0.5, "line_haul_margin")
+    yield "Charge for a lift", scaled(0.3, "lift_revenue", column="revenue")
+    yield "Cost of a lift", scaled(0.3, "lift_cost", column="variable_cost")
+    yield "Operating cost and upkeep", scaled(0.5, "operating_cost", "upkeep", column="fixed_cost")
+    growth = finance.growth - GROWTH_STEP, finance.growth + GROWTH_STEP
+    yield "Growth of freight", [at_rate("growth", rate) for rate in growth]
+    yield "Discount rate", discounted("discount_rate", finance.discount_rate)
+    yield "Public discount rate", discounted("public.discount_rate", finance.public.discount_rate)
+
+
+def _label(factor: float) -> str:
+    return f"{abs(factor - 1):.0%} {'less' if factor < 1 else 'more'}"
+
+
+def _repriced(model: ChoiceModel, mode: str, factor: float) -> ChoiceModel:
+    assert model.cost
+    keys = ("truck_rate", "port_truck_rate") if mode == "truck" else ("rail_rate",)
+    rates = {key: rate * factor for key in keys if (rate := getattr(model.cost, key))}
+    return model.model_copy(update={"cost": model.cost.model_copy(update=rates)})

@@ -190,7 +190,7 @@ class Valuation:
                 "own_premium_per_lift": (project.elsewhere_per_lift - usual * own).repeat(sites),
                 "lifts_today": project.lifts_today.T.ravel(),
                 "certain_lifts": project.certain.T.ravel(),
-                "to_design_year": project.aged.repeat(sites),
+                "to_design_year": project.to_design_year.repeat(sites),
             }
         )
 

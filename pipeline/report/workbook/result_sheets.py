@@ -28,7 +28,6 @@ _CELLS = {
     "Forecast of lifts": "Multiple of the forecast",
     "Construction cost": "Multiple of the construction cost",
     "Margin on the line haul": "Margin on the line haul",
-    "Charge for a lift": "Charge for a lift, and any on Plan",
     "Cost of a lift": "Cost of a lift, and any on Plan",
     "Operating cost and upkeep": "Both of those, and any on Plan",
     "Growth of freight": "Growth from the first year",
@@ -168,6 +167,7 @@ def write_sensitivity(sheet: Sheet, tables: Mapping[str, pd.DataFrame]) -> None:
                 "ratio_low": GridColumn("Benefit-cost ratio at low", RATIO),
                 "ratio_high": GridColumn("Benefit-cost ratio at high", RATIO),
                 "cell": GridColumn("Cell to change"),
+                "problem": GridColumn("Why a value is missing"),
             },
         ),
         "appraisal_plans": (

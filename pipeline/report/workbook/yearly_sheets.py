@@ -87,9 +87,9 @@ def write_lifts(
         forecast = grid.put("Forecast", row["lifts"])
         today = grid.put("Lifted today", row["lifts_today"])
         certain = grid.put("Committed or known", row["certain_lifts"])
-        aged = grid.put("To the flows' year", row["to_design_year"])
+        to_design_year = grid.put("To the flows' year", row["to_design_year"])
         doubtful = (forecast + today - certain) * names["forecast_multiple"]
-        demand = grid.put("Demand", (certain + doubtful) * aged)
+        demand = grid.put("Demand", (certain + doubtful) * to_design_year)
         capacity = grid.put("Capacity", site["capacity"])
         grid.put("Charge less cost", site["handling"])
         earned = grid.put("Lifts at existing, a lift", row["own_lifts_per_lift"]) * margin

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, first_few, nearest
-from pipeline.market.instance import OPTIONAL_TABLES, TABLES, TODAY, Instance
+from pipeline.market.instance.tables import OPTIONAL_TABLES, TABLES, TODAY, Instance
 from pipeline.sources.tabular import Column, Rows, TableFile, filled, key, open_table, whole_number
 from pipeline.study.railroads import railroad_marks
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Floats, Ints, totals_by
-from pipeline.market.assignment import Assignment
-from pipeline.market.estimate import Estimator, Score
-from pipeline.market.impact import Impact
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.scoring.estimate import Estimator, Score
 from pipeline.progress import advance
 from pipeline.threads import in_order, one_blas_thread
 
@@ -36,7 +36,9 @@ def affordable_plans(transport: TransportModel) -> int:
 def scores(transport: TransportModel, sites: Sequence[int]) -> tuple[list[Score], bool]:
     """Score some sites, and say whether they were too many to assign in full, and so estimated."""
     new = [site for site in sites if site < transport.terminals.candidates]
-    estimated = len(new) > affordable_plans(transport) and transport.no_build.routes.factors
+    estimated = (
+        len(new) > affordable_plans(transport) and transport.no_build.choice.routes.is_factored
+    )
     estimated = estimated and bool(transport.no_build.share.any())
     estimator, found = Estimator(transport) if estimated else None, []
 
@@ -56,7 +58,7 @@ def assigned(transport: TransportModel, site: int) -> Score:
     """Score one site by a full assignment."""
     impact = Impact(transport, (site,))
     after, flows, miles = impact.after, impact.site_flows()[:, 0], impact.added_totals()
-    hubs, places = after.network.hubs, transport.setting.drayage_cost.shape[1]
+    hubs, places = after.hubs, transport.priced.drayage_cost.shape[1]
     figures = {
         "lifts": after.lifts[site] - impact.before.lifts[site],
         "outbound": flows[0].sum(),
@@ -70,12 +72,12 @@ def assigned(transport: TransportModel, site: int) -> Score:
         "shipper_saving": impact.lane_savings.sum() if transport.options.cost else np.nan,
     }
     by_place, rail_boxes = np.zeros((2, places))
-    for end, boxes in zip(after.network.ends, after.on_rows(after.flows), strict=True):
+    for end, boxes in zip(after.supply.drayage, after.drayed, strict=True):
         by_place += totals_by(end.place, boxes * (hubs.terminal[end.member] == site), places)
         rail_boxes += totals_by(end.place, boxes, places)
     # Without trains, each terminal is a market, and the site's comes first.
     market = hubs.market - (impact.new[site] and not transport.options.trains)
-    known = impact.before.network.hubs.market.max(initial=-1) + 1
+    known = impact.before.hubs.market.max(initial=-1) + 1
     by_market = totals_by(market[market >= 0], flows.sum(axis=0)[market >= 0], known)[:known]
     return Score(figures, impact.lifts[0], impact.company_change, by_market, by_place, rail_boxes)
 
@@ -89,7 +91,7 @@ def scan(transport: TransportModel) -> Scan:
     sites["estimated"] = estimated
     today = transport.no_build
     name_of = np.zeros(len(found[0].by_market), np.int64)
-    name_of[today.network.hubs.market] = market_names(transport, today)
+    name_of[today.hubs.market] = market_names(transport, today)
     lanes = lanes_by_market(
         transport, listed, name_of, lifts=np.array([one.by_market for one in found])
     )
@@ -106,7 +108,7 @@ def scan(transport: TransportModel) -> Scan:
 
 def market_names(transport: TransportModel, assignment: Assignment) -> Ints:
     """Return, for each hub, the terminal that its market is known by: today's busiest there."""
-    hubs, busy = assignment.network.hubs, transport.no_build.lifts
+    hubs, busy = assignment.hubs, transport.no_build.lifts
     market = hubs.market[hubs.hub]
     if transport.options.trains:
         together = market[:, None] == market

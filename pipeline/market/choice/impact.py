@@ -8,11 +8,10 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Rows, Sites
 from pipeline.lazy import cached_property
-from pipeline.market.assignment import Assignment
-from pipeline.market.fingerprint import of_plan
-from pipeline.market.routes import Routes
-from pipeline.market.setting import Setting
-from pipeline.market.transport import TransportModel
+from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.priced import PricedInstance
+from pipeline.market.choice.sums.routes import Routes
 from pipeline.memo import Memo
 from pipeline.threads import in_parts
 
@@ -29,18 +28,17 @@ class Impact:
 
     @cached_property
     def after(self) -> Assignment:
+        """The freight with the plan's sites open."""
         return self.transport.assign(self.sites, self.added)
 
     @cached_property
     def memo(self) -> Memo:
         """Where this plan's results are kept, whatever the other candidates are."""
-        if not (memo := self.transport.memo).folder:
-            return memo
-        hubs = self.transport.hubs(self.sites)
-        return memo.of(of_plan(self.before, hubs, self.sites), self.added)
+        return self.transport.memo_of(self.sites, self.added)
 
     @property
     def before(self) -> Assignment:
+        """The freight without them."""
         return self.transport.no_build
 
     @cached_property
@@ -52,7 +50,7 @@ class Impact:
     @cached_property
     def lanes(self) -> Ints:
         """The lanes that the sites reach."""
-        return self.after.network.reached(np.isin(np.arange(len(self.new)), self.sites))
+        return self.transport.priced.lanes_near(np.isin(np.arange(len(self.new)), self.sites))
 
     @cached_property
     def lifts(self) -> Floats:
@@ -76,7 +74,7 @@ class Impact:
         """The part of each of `lanes` that a site lifts, as [end, site, lane]."""
         lifts = np.empty((2, len(self.sites), len(self.lanes)))
         for row, site in enumerate(np.eye(len(self.new))[list(self.sites)]):
-            for end, routes in enumerate(self.after.lifting(site)):
+            for end, routes in enumerate(self.after.choice.lifts_worth(site)):
                 lifts[end, row] = self.after.per_container(self.lanes, routes)
         return lifts
 
@@ -86,14 +84,15 @@ class Impact:
         gained = self.lane_lifts.sum(axis=0)
         for row, site in enumerate(self.sites):
             if not self.new[site]:
-                there = self.before.lifting(np.arange(len(self.new)) == site)
+                there = self.before.choice.lifts_worth(np.arange(len(self.new)) == site)
                 gained[row] -= self.before.per_container(self.lanes, *there)
         return np.asarray(gained)
 
     def counted(self, worth: Floats) -> Floats:
-        """Return `lifts`, and in a last row what the company gains beyond `worth` for each.
+        """Return what a plan is valued from, as [site + 1, scenario].
 
-        That is the change at its other terminals, less the sites' lifts that earn nothing.
+        The first rows are `lifts`. The last is the company's gain elsewhere, in dollars: the change
+        in all its earnings at `worth` [terminal] a lift, less `worth` for each of those lifts.
         """
 
         def count() -> Floats:
@@ -124,47 +123,50 @@ class Impact:
         return float(self.company_change.sum() - self._gained.sum())
 
     def sources(self) -> dict[str, Floats]:
-        """Class each site's lifts by who loses the freight at the same end of its lanes."""
+        """Divide each site's lifts among `SOURCES`: who loses the freight. Each is [site].
+
+        At each end of each lane, they are in proportion to the rise in rail's share (from trucks),
+        and to the fall in the share of the routes that start there at a rival's or an own terminal.
+        """
 
         def classed() -> Floats:
             own, cases = self.transport.terminals.own, (self.before, self.after)
-            terms, lifts = (
-                [_between_existing(one, ~self.new, own) for one in cases],
-                self.lane_lifts,
-            )
-            shares = self.before.share, self.after.share
+            old_routes = [_between_existing(case, ~self.new, own) for case in cases]
+            lifts, shares = self.lane_lifts, (self.before.share, self.after.share)
 
             def total(part: slice) -> Floats:
                 rows = self.lanes[part]
                 before, after = (
-                    share[rows] * np.array([one.mean(rows, routes) for routes in old])
-                    for one, share, old in zip(cases, shares, terms, strict=True)
+                    share[rows] * np.array([case.choice.mean(rows, routes) for routes in old])
+                    for case, share, old in zip(cases, shares, old_routes, strict=True)
                 )
-                to_rail, fall = shares[1][rows] - shares[0][rows], before - after
-                lost = np.array(np.broadcast_arrays(to_rail, fall[2] - fall[:2], fall[:2])).clip(
-                    0.0
-                )
-                lost[0] += ~lost.any(axis=0)
+                at_own, at_all = np.split(before - after, [2])
+                to_rail = shares[1][rows] - shares[0][rows]
+                # [source, end, lane]. If nobody loses any, the freight came from trucks.
+                lost = np.array(np.broadcast_arrays(to_rail, at_all - at_own, at_own)).clip(0.0)
+                lost[SOURCES.index("truck")] += ~lost.any(axis=0)
                 boxes = self.transport.scenarios.expected[rows] / lost.sum(axis=0)
                 return np.asarray(np.einsum("ekl,sel->sk", lifts[..., part], lost * boxes))
 
-            found = np.asarray(sum(in_parts(total, len(self.lanes))))
-            found[-1] += self.after.transfers[list(self.sites)]
-            return found
+            by_source = np.asarray(sum(in_parts(total, len(self.lanes))))
+            by_source[SOURCES.index("own")] += self.after.transfers[list(self.sites)]
+            return by_source
 
         return dict(zip(SOURCES, self.memo.recall(classed, "sources"), strict=True))
 
     def site_flows(self, each: Floats | float = 1.0) -> Floats:
         """Total an amount for `each` container of `lanes`, as [from or to it, site, far hub]."""
-        after, lanes, hubs = self.after, self.lanes, self.after.network.hubs
+        after, lanes, hubs = self.after, self.lanes, self.after.hubs
         carried = after.share[lanes] * self.transport.scenarios.expected[lanes] * each
-        weights = after.weights.part(lanes)
+        weights = after.choice.weights.part(lanes)
         flows, reached = (
             np.zeros((2, len(self.sites), len(hubs.number))),
-            after.routes.lanes.part(lanes),
+            after.choice.routes.lanes.part(lanes),
         )
         for row, site in enumerate(self.sites):
-            for end, lifting in enumerate(after.lifting(np.arange(len(self.new)) == site)):
+            for end, lifting in enumerate(
+                after.choice.lifts_worth(np.arange(len(self.new)) == site)
+            ):
                 there = replace(lifting, lanes=reached)
                 on_rail = there.spread(lambda at: (carried[at], weights.part(at)), drayage=False)
                 flows[end, row] = on_rail.rail.sum(axis=end)
@@ -182,17 +184,17 @@ class Impact:
 
         The prices are NaN without `[model.cost]`.
         """
-        setting, cases = self.transport.setting, (self.before, self.after)
+        priced, cases = self.transport.priced, (self.before, self.after)
         shares = [one.share for one in cases]
 
         def on(rows: Rows) -> Floats:
-            boxes = [_free_containers(setting, rows) * share[rows] for share in shares]
-            truck, most = setting.lanes.truck_cost[rows], np.array(np.inf)
-            if not setting.model.cost:
+            boxes = [_free_containers(priced, rows) * share[rows] for share in shares]
+            truck, most = priced.lanes.truck_cost[rows], np.array(np.inf)
+            if not priced.model.cost:
                 return np.array([*boxes, truck * np.nan, truck * np.nan])
-            if setting.decay.exponential:
-                most = self.after.best_route(rows) - self.before.best_route(rows)
-            before, after = (one.mean(rows, *one.priced) for one in cases)
+            if priced.decay.exponential:
+                most = self.after.choice.best_route(rows) - self.before.choice.best_route(rows)
+            before, after = (one.choice.mean(rows, *one.choice.leg_costs) for one in cases)
             return np.array([*boxes, *comparable(before, after, truck, most)])
 
         return on
@@ -201,21 +203,21 @@ class Impact:
     def lane_savings(self) -> Floats:
         """The dollars that shippers save on each of `lanes`."""
         bills = self.bills()
-        return self.after.by_lane(lambda rows: rule_of_half(*bills(rows)), self.lanes)
+        return self.after.on_lanes(lambda rows: rule_of_half(*bills(rows)), self.lanes)
 
     @property
     def consumer_surplus(self) -> float | None:
         """The rise in the logsum, in dollars a year. It includes a taste for variety."""
-        if math.isnan(dollars := dollars_per_utility(setting := self.transport.setting)):
+        if math.isnan(dollars := dollars_per_utility(priced := self.transport.priced)):
             return None
-        weights = [(one.fit.constant, one.weights) for one in (self.after, self.before)]
+        weights = [(one.constant.by_lane, one.choice.weights) for one in (self.after, self.before)]
 
         def gained(part: slice) -> float:
-            odds = (c[part] + setting.model.nest * w.part(part).logsum for c, w in weights)
+            odds = (c[part] + priced.model.nest * w.part(part).logsum for c, w in weights)
             after, before = (np.logaddexp(0.0, one) for one in odds)
-            return float(((after - before) * _free_containers(setting, part)).sum())
+            return float(((after - before) * _free_containers(priced, part)).sum())
 
-        return sum(in_parts(gained, len(setting.lanes.origin))) * dollars
+        return sum(in_parts(gained, len(priced.lanes.origin))) * dollars
 
     def added_totals(self, since: Assignment | None = None) -> dict[str, float]:
         """Return the change in `Assignment.totals`, and in all container-miles by `road`."""
@@ -243,32 +245,32 @@ def rule_of_half(boxes: Floats, boxes_after: Floats, price: Floats, price_after:
     return (price - price_after) * (boxes + boxes_after) / 2
 
 
-def dollars_per_utility(setting: Setting) -> float:
+def dollars_per_utility(priced: PricedInstance) -> float:
     """NaN unless utility is linear in dollars."""
-    model = setting.model
+    model = priced.model
     return 1 / model.alpha if model.cost and model.decay == "exponential" else math.nan
 
 
 def carrier_shares(assignment: Assignment) -> dict[str, float]:
     """Split the containers, giving half of a move to the carrier at each end."""
-    ends = 2 * assignment.network.setting.scenarios.expected.sum() or 1.0
+    ends = 2 * assignment.priced.scenarios.expected.sum() or 1.0
     own, by_rail = assignment.company_lifts.sum() / ends, assignment.member_lifts.sum() / ends
     shares = {"own": own, "competitor": by_rail - own, "truck": 1 - by_rail}
     return {carrier: max(float(share), 0.0) for carrier, share in shares.items()}
 
 
-def _free_containers(setting: Setting, lanes: Rows) -> Floats:
+def _free_containers(priced: PricedInstance, lanes: Rows) -> Floats:
     """A committed box has no choice, so it counts for no saving."""
-    return np.asarray(setting.scenarios.expected[lanes] * (setting.network.committed[lanes] < 0))
+    return np.asarray(priced.scenarios.expected[lanes] * (priced.network.committed[lanes] < 0))
 
 
 def _between_existing(assignment: Assignment, existing: Flags, own: Flags) -> list[Routes]:
     """Return the routes between existing terminals: with an own one at each end, and all."""
-    hubs, ends = assignment.network.hubs, assignment.network.ends
+    hubs, ends = assignment.hubs, assignment.supply.drayage
     old = [existing[hubs.terminal[end.member]] for end in ends]
     ours = [(own[hubs.terminal] & hubs.company_earns)[end.member] for end in ends]
     return [
-        assignment.times(ours[0], hubs.company_share, old[1]),
-        assignment.times(old[0], hubs.company_share.T, ours[1]),
-        assignment.times(old[0], 1.0, old[1]),
+        assignment.choice.times(ours[0], hubs.company_share, old[1]),
+        assignment.choice.times(old[0], hubs.company_share.T, ours[1]),
+        assignment.choice.times(old[0], 1.0, old[1]),
     ]

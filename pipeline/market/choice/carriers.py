@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.errors import InputError, first_few
-from pipeline.market.instance import TerminalArrays
+from pipeline.market.instance.network import TerminalArrays
 from pipeline.study.railroads import line_haul, parent_of
 from pipeline.study.solver import Options
 
@@ -19,6 +19,13 @@ _UNNAMED = frozenset({"the company"})
 
 class Carriers:
     """The railroads of some terminals. A terminal that names none connects to them all."""
+
+    ours: Flags
+    """[terminal] Whether it is the company's: an own terminal or a candidate."""
+    company: Marks
+    """The railroad that the study is for: that which all its own terminals have in common."""
+    matters: bool
+    """Whether any setting tells a move on one railroad from one that changes railroad."""
 
     def __init__(self, terminals: TerminalArrays, model: Options) -> None:
         listed, count = terminals.railroads, terminals.candidates
@@ -85,12 +92,14 @@ class Carriers:
 
 
 def _common(lists: Sequence[Marks]) -> Marks:
+    """Return the marks that every list has, or if there are none, those that any has."""
     if not (lists := [marks for marks in lists if marks]):
         return frozenset()
     return frozenset.intersection(*lists) or frozenset.union(*lists)
 
 
 def _serving(lists: Sequence[Marks]) -> tuple[Floats, list[str]]:
+    """Return a table [list, mark] of 1 where the list has the mark, and the marks in order."""
     every = sorted(frozenset().union(*lists)) or [""]
     table = np.array([[mark in marks for mark in every] for marks in lists], float)
     return table.reshape(len(lists), len(every)), every

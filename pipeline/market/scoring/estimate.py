@@ -1,10 +1,10 @@
 """A quick estimate of what one site does alone, for the maps and shortlists of a large study.
 
-It follows the equations of `assignment` in dense NumPy, with three short cuts:
+It follows the equations of `choice/route_choice.py` in dense NumPy, with three short cuts:
 
 - Only the places near the site are priced, on the merged lanes of `zones`. Each merged lane
   starts from its true share by rail.
-- Only the trains of the site's own markets are brought to equilibrium.
+- Only the trains of the hubs close to the site are brought to equilibrium.
 - What all other trains and shadow prices then do to the lifts is taken to be linear.
 """
 
@@ -14,14 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, per, totals_by
-from pipeline.market.assignment import KEENER, NEARER
-from pipeline.market.equilibrium import padded
-from pipeline.market.hubs import Hubs
-from pipeline.market.impact import comparable, rule_of_half
-from pipeline.market.trains import between_markets, by_market, frequency_utility, leg_appeal
-from pipeline.market.transport import TransportModel
-from pipeline.market.utility import rail_cost
-from pipeline.market.zones import Zones, both_ways, by_hub, finite
+from pipeline.market.choice.equilibrium import PLAN_GAP, Targets, equilibrium
+from pipeline.market.choice.hubs import Hubs
+from pipeline.market.choice.impact import comparable, rule_of_half
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.route_choice import BEST_ROUTE_POWER, WITHIN_HUB_POWER
+from pipeline.market.choice.trains import (
+    earned_utility,
+    one_way_volume,
+    train_appeal,
+    two_way_volume,
+    with_new_hubs,
+)
+from pipeline.market.choice.utility import rail_cost
+from pipeline.market.scoring.zones import Zones, both_ways, by_hub, finite
 
 BONUS = 0.05  # of utility: the nudge by which the rest of the network's answer is measured
 MOST_ROUNDS, GAP = 30, 3e-3
@@ -62,7 +68,7 @@ class _Loaded(NamedTuple):
 
     boxes: Floats  # by rail
     price: Floats
-    best: Floats  # as `Assignment.best_route`
+    best: Floats  # as `RouteChoice.best_route`
     per_weight: Floats  # boxes for each unit of the routes' weight
     weight: Floats  # [place, near hub]
     lifts: Floats  # [place, near member]
@@ -83,17 +89,17 @@ class Estimator:
 
     def __init__(self, transport: TransportModel) -> None:
         self._transport, self._zones = transport, Zones.of(transport)
-        setting, self._today = transport.setting, transport.no_build
-        self._model, self._fit, self._rate = setting.model, self._today.fit, setting.decay.rate
-        self._hubs, today = self._today.network.hubs, self._today
+        priced, self._today = transport.priced, transport.no_build
+        self._model, self._terms, self._rate = priced.model, self._today.terms, priced.decay.rate
+        self._hubs, today = self._today.hubs, self._today
         self._usual_miles = per(today.drayage_miles, today.lifts - today.transfers)
-        self._markets = self._hubs.number.max() + 1
-        self._volume = between_markets(self._hubs, today.flows.rail, self._markets)
+        self._hubs_today = self._hubs.number.max() + 1
+        self._volume = two_way_volume(self._hubs, today.flows.rail, self._hubs_today)
 
         zones = self._zones
         self._reach = np.isfinite(zones.drayage_cost)
         self._old = old = self._legs(self._hubs, np.arange(len(zones.boxes)))
-        self._old_rail = rail = self._rail(old, self._fit.frequency)
+        self._old_rail = rail = self._rail(old, self._terms.train_utility)
         true_odds = zones.by_rail / (zones.boxes - zones.by_rail).clip(1e-12)
         scale = per(true_odds, (old.near.weight @ rail @ old.far.weight.T) ** self._model.nest)
         self._scale = np.where(scale > 0, scale, zones.scale)
@@ -102,7 +108,7 @@ class Estimator:
         # By reciprocity, a box on a leg adds as much to some lifts as a bonus on those lifts adds
         # to the leg's utility. The first row is for the company's lifts, and the second for all.
         nudged = [
-            transport.response(np.where(by, BONUS, 0.0))
+            _response(transport, np.where(by, BONUS, 0.0))
             for by in (self._hubs.company_earns, self._hubs.membership)
         ]
         self._per_box, self._per_lift = (np.array(one) / BONUS for one in zip(*nudged, strict=True))
@@ -110,17 +116,20 @@ class Estimator:
     def score(self, site: int) -> Score:
         """Open one candidate."""
         zones, hubs = self._zones, self._transport.hub_builder.hubs((site,))
-        local = np.zeros(markets := max(hubs.number.max() + 1, self._markets), np.bool_)
+        size = max(hubs.number.max() + 1, self._hubs_today)
         (close,) = self._transport.hub_builder.roster.closeness(np.array([site]), hubs.terminal)
-        local[hubs.number[hubs.hub[(close > 0) | (hubs.terminal == site)]]] = True
+        local = np.isin(np.arange(size), hubs.number[hubs.hub[close > 0]])
         (places,) = np.nonzero(self._reach[hubs.terminal[local[hubs.number[hubs.hub]]]].any(axis=0))
         before = _Loaded(*(table[places] for table in self._before))
         had, new = self._totals(self._old, self._old_rail, before), self._legs(hubs, places)
-        volume = by_market(self._hubs, had.on_trains, markets)
+        volume = one_way_volume(self._hubs, had.on_trains, size)
         rail = self._rail(new, self._local_trains(new, local, volume))
         has = self._totals(new, rail, after := self._loaded(new, rail))
 
-        moved, known = by_market(hubs, has.on_trains, markets) - volume, len(self._fit.frequency)
+        moved, known = (
+            one_way_volume(hubs, has.on_trains, size) - volume,
+            len(self._terms.train_utility),
+        )
         moved = (moved * np.outer(~local, ~local))[:known, :known]
         answer = (self._per_box * moved).sum(axis=(1, 2))
         answer += self._per_lift @ (has.lifts - had.lifts)
@@ -160,35 +169,36 @@ class Estimator:
         by_place, rail_boxes = np.zeros((2, len(zones.boxes)))
         by_place[places], rail_boxes[places] = boxes.sum(axis=1), after.boxes.sum(axis=1)
         lifts = zones.growth @ by_place * per(gross + transfers, gross)
-        far = totals_by(hubs.market, at_hub, markets)[: self._hubs.market.max() + 1]
+        far = totals_by(hubs.market, at_hub, size)[: self._hubs.market.max() + 1]
         return Score(figures, lifts, company, far, by_place, rail_boxes)
 
     def _local_trains(self, legs: _Legs, local: Flags, before: Floats) -> Floats:
-        """Bring the trains of the `local` markets to equilibrium, given their volumes `before`."""
+        """Bring the trains of the `local` hubs to equilibrium, given their volumes `before`."""
         if not (trains := self._model.trains):
-            return self._fit.frequency
+            return self._terms.train_utility
         hubs, near, far = legs.hubs, legs.near, legs.far.weight
-        frequency, moving = padded(self._fit.frequency, len(local)), local[hubs.number[near.hubs]]
-        beyond = (np.pad(self._volume, (0, len(local) - self._markets)) - before)[local]
-        held = near.weight[:, ~moving] @ (self._rail(legs, frequency, ~moving) @ far.T)
-        weight, of_market = near.weight[:, moving], np.eye(len(local))[hubs.number]
-        from_local = of_market[near.hubs[moving]][:, local].T
+        train_utility, moving = (
+            with_new_hubs(self._terms.train_utility, len(local)),
+            local[hubs.number[near.hubs]],
+        )
+        beyond = (np.pad(self._volume, (0, len(local) - self._hubs_today)) - before)[local]
+        held = near.weight[:, ~moving] @ (self._rail(legs, train_utility, ~moving) @ far.T)
+        weight, of_hub = near.weight[:, moving], np.eye(len(local))[hubs.number]
+        from_local = of_hub[near.hubs[moving]][:, local].T
         freight = self._zones.boxes[legs.places], self._scale[legs.places]
         for _ in range(MOST_ROUNDS):
-            rail = self._rail(legs, frequency, moving)
+            rail = self._rail(legs, train_utility, moving)
             per_weight = self._per_weight(*freight, held + weight @ (rail @ far.T))
-            volume = (beyond + from_local @ (weight.T @ per_weight @ far * rail) @ of_market).clip(
-                0
-            )
-            step = frequency_utility(trains, volume) - frequency[local]
+            volume = (beyond + from_local @ (weight.T @ per_weight @ far * rail) @ of_hub).clip(0)
+            step = earned_utility(trains, volume) - train_utility[local]
             if ((volume * np.abs(step)).sum(axis=1) <= GAP * (volume.sum(axis=1) + 1)).all():
                 break
             # A longer step allows for the boxes that the new trains will draw in their turn.
             thin = trains.half_volume / (trains.half_volume + volume)
             longer = (step / (1 - 0.8 * trains.elasticity * thin) - step).clip(-1.0, 1.0)
-            frequency[local] = (frequency[local] + step + longer).clip(max=0.0)
-            frequency[:, local] = frequency[local].T
-        return frequency
+            train_utility[local] = (train_utility[local] + step + longer).clip(max=0.0)
+            train_utility[:, local] = train_utility[local].T
+        return train_utility
 
     def _loaded(self, legs: _Legs, rail: Floats) -> _Loaded:
         hubs, places, near, far, fare = legs
@@ -197,9 +207,9 @@ class Estimator:
         paid = near.weight @ (rail * finite(fare) @ far.weight.T + rail @ (far.weight * far.cost).T)
         paid += near.weight * near.cost @ onward
         first, middle, last = (
-            reduce(np.multiply, [one] * KEENER) for one in (near.weight, rail, far.weight)
+            reduce(np.multiply, [one] * BEST_ROUTE_POWER) for one in (near.weight, rail, far.weight)
         )
-        best = np.log((first @ (middle @ last.T)).clip(1e-300)) / (KEENER * self._rate)
+        best = np.log((first @ (middle @ last.T)).clip(1e-300)) / (BEST_ROUTE_POWER * self._rate)
         lifts = (per_weight @ onward.T * near.weight)[:, near.column] * near.split
         miles = self._zones.drayage_miles[hubs.terminal[near.members]].take(places, 1)
         drayed = np.einsum("pm,mp->p", lifts, miles)
@@ -243,20 +253,45 @@ class Estimator:
         """Both tables are [member, place]."""
         used, column = np.unique(hubs.hub[members], return_inverse=True)
         split, sums = np.empty(drayage.shape), np.zeros((3, len(used), drayage.shape[1]))
-        presence = self._fit.presence(hubs)[members]
+        appeal = self._terms.member_appeal(hubs)[members]
         by_hub(
-            column, presence, hubs.colocation_share[members], NEARER, drayage, cost, split, *sums
+            column,
+            appeal,
+            hubs.colocation_share[members],
+            WITHIN_HUB_POWER,
+            drayage,
+            cost,
+            split,
+            *sums,
         )
         return _End(members, used, column, sums[0].T, sums[1].T, split.T)
 
-    def _rail(self, legs: _Legs, frequency: Floats, rows: Flags | slice = slice(None)) -> Floats:
-        appeal = leg_appeal(self._model.trains, legs.hubs, frequency, legs.near.hubs[rows])
+    def _rail(
+        self, legs: _Legs, train_utility: Floats, rows: Flags | slice = slice(None)
+    ) -> Floats:
+        appeal = train_appeal(self._model.trains, legs.hubs, train_utility, legs.near.hubs[rows])
         return np.asarray(np.exp(-self._rate * legs.fare[rows]) * appeal)
 
     def _transfers(self, hubs: Hubs, site: int) -> float:
         """Return the site's part of the transfers at the hubs that it joins."""
-        draw = self._fit.presence(hubs) * hubs.transfer_share
+        draw = self._terms.member_appeal(hubs) * hubs.transfer_share
         today = self._hubs.number[self._hubs.hub]
         at_hub = totals_by(today, self._today.member_transfers, hubs.number.max() + 1)[hubs.number]
         by_member = per(at_hub, totals_by(hubs.hub, draw))[hubs.hub] * draw
         return float(by_member[hubs.terminal == site].sum())
+
+
+def _response(transport: TransportModel, bonus: Floats) -> tuple[Floats, Floats]:
+    """Return the change in today's trains and shadow prices, if each member had more utility."""
+    before, candidates = transport.no_build, transport.terminals.candidates
+    hubs = before.hubs._replace(membership=before.hubs.membership * np.exp(bonus))
+
+    def change() -> Floats:
+        start = before.supply._replace(hubs=hubs), before.constant, before.terms
+        after = equilibrium(*start, Targets(capacity=transport.limits()), 10 * PLAN_GAP).terms
+        prices = after.capacity_price - before.terms.capacity_price
+        return np.append(after.train_utility - before.terms.train_utility, prices[candidates:])
+
+    shape = before.terms.train_utility.shape
+    trains, prices = np.split(transport.memo.recall(change, "response", bonus), [np.prod(shape)])
+    return trains.reshape(shape), np.pad(prices, (candidates, 0))

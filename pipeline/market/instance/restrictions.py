@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.errors import first_few
-from pipeline.market.columns import CheckedTable
+from pipeline.market.instance.columns import CheckedTable
 from pipeline.sources.services import ANYWHERE
 from pipeline.study.freight import PORT
 

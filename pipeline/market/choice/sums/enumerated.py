@@ -1,13 +1,13 @@
 """Sums over routes under any utility, taken one route at a time."""
 
-# Inlines pipeline/market/weights.py as of its checksum 14393c45.
+# Inlines pipeline/market/choice/sums/weights.py as of its checksum 14393c45.
 
 import math
 from typing import NamedTuple
 
 from pipeline.arrays import Floats
-from pipeline.market.factored import Lanes, Reach
-from pipeline.market.weights import STEP, Decay, align, kernel, route_weight
+from pipeline.market.choice.sums.factored import Lanes, Reach
+from pipeline.market.choice.sums.weights import STEP, Decay, align, kernel, route_weight
 
 
 class Legs(NamedTuple):

@@ -13,10 +13,10 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Sites, among, per
 from pipeline.errors import InputError
-from pipeline.market.carriers import Carriers
-from pipeline.market.hubs import Hubs, split_by_service
-from pipeline.market.instance import Distances
-from pipeline.market.roster import Roster
+from pipeline.market.choice.carriers import Carriers
+from pipeline.market.choice.hubs import Hubs, split_by_service
+from pipeline.market.choice.roster import Roster
+from pipeline.market.instance.network import Network
 from pipeline.study.solver import Options
 
 SPOT_MILES = 2.0  # assumed: terminals any nearer share the freight that one of them would get
@@ -75,9 +75,7 @@ class _Hub(NamedTuple):
 class HubBuilder:
     """Forms the hubs of any plan on one network."""
 
-    def __init__(
-        self, network: Distances, before_closures: Distances | None, options: Options
-    ) -> None:
+    def __init__(self, network: Network, before_closures: Network | None, options: Options) -> None:
         self.roster = roster = Roster.of(network, before_closures, options)
         self._network, self._options = network, options
         self._carriers = Carriers(network.terminals, options)
@@ -271,7 +269,7 @@ def _count_berths(roster: Roster, *, by_railroad: bool) -> Counter[str]:
     return Counter(port for port, _ in served)
 
 
-def _services(network: Distances, options: Options) -> tuple[Flags, Floats]:
+def _services(network: Network, options: Options) -> tuple[Flags, Floats]:
     """Return, as [terminal, terminal], where no train may run, and the trains a week promised."""
     names, candidates = network.terminals.names, network.terminals.candidates
     banned = [k for k in range(candidates) if names[k] in options.must_not_open]

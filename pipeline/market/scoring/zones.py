@@ -3,15 +3,15 @@
 A zone is the places that have the same best market. Both directions count together.
 """
 
-# Inlines pipeline/market/weights.py as of its checksum 14393c45.
+# Inlines pipeline/market/choice/sums/weights.py as of its checksum 14393c45.
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.arrays import Floats, Ints, per, totals_by
-from pipeline.market.transport import TransportModel
-from pipeline.market.weights import kernel
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.sums.weights import kernel
 from pipeline.threads import summed
 
 SOME = 1e-3  # the share that stands in for none, where a mean is weighted by boxes on rail
@@ -37,12 +37,14 @@ class Zones:
 
     @classmethod
     def of(cls, transport: TransportModel) -> "Zones":
-        setting, today = transport.setting, transport.no_build
-        network, model, expected = setting.network, setting.model, setting.scenarios.expected
-        (origin, destination, truck_cost), hubs = setting.lanes, today.network.hubs
-        cost = both_ways(setting.drayage_cost)
-        drayage = np.exp(-setting.decay.rate * cost)
-        best = np.maximum.reduceat(drayage[:, hubs.terminal] * today.presence, hubs.first_member, 1)
+        priced, today = transport.priced, transport.no_build
+        network, model, expected = priced.network, priced.model, priced.scenarios.expected
+        (origin, destination, truck_cost), hubs = priced.lanes, today.hubs
+        cost = both_ways(priced.drayage_cost)
+        drayage = np.exp(-priced.decay.rate * cost)
+        best = np.maximum.reduceat(
+            drayage[:, hubs.terminal] * today.choice.member_appeal, hubs.first_member, 1
+        )
         total, kind = best.sum(axis=1), hubs.market[best.argmax(axis=1)]
         # Ports are calibrated apart, and a committed lane's end reaches just one terminal.
         kind[network.ports.places] = -1 - np.arange(len(network.ports.places))
@@ -54,13 +56,13 @@ class Zones:
         places, zones = len(zone), zone.max() + 1
         share, odds_scale, far = (
             today.share,
-            setting.odds_scale(today.fit.constant),
+            today.constant.odds_scale,
             total**model.nest,
         )
 
         def add(part: slice, tables: Floats, growth: Floats) -> None:
             ends, likely = (origin[part], destination[part]), share[part] + SOME
-            amounts, moved = np.ones((8, len(likely))), setting.scenarios.on(part)
+            amounts, moved = np.ones((8, len(likely))), priced.scenarios.on(part)
             amounts[1], amounts[2] = share[part], network.committed[part] < 0
             amounts[3], amounts[4] = network.ports.of_lane[part] >= 0, truck_cost[part]
             amounts[5] = likely * network.truck_miles[part] * network.direct_modes(part)["truck"]
@@ -70,7 +72,7 @@ class Zones:
                 _add_rows(growth, here.astype(np.int64), likely, moved)
 
         def merged() -> Floats:
-            shapes = (places * zones, 8), (places, len(setting.scenarios.names))
+            shapes = (places * zones, 8), (places, len(priced.scenarios.names))
             tables, growth = summed(add, len(expected), shapes)
             return np.hstack([tables.reshape(places, -1), growth])
 
@@ -112,9 +114,9 @@ def finite(cost: Floats) -> Floats:
 @kernel
 def by_hub(
     hub: Ints,
-    presence: Floats,
-    alone: Floats,
-    nearer: int,
+    appeal: Floats,
+    colocation_share: Floats,
+    within_hub_power: int,
     drayage: Floats,
     cost: Floats,
     split: Floats,
@@ -122,11 +124,15 @@ def by_hub(
     mean_cost: Floats,
     pull: Floats,
 ) -> None:
-    """Weigh each hub as its best member, and split its boxes among its members."""
+    """Weigh each hub as its best member, and split its boxes among its members.
+
+    This is `RouteChoice.routes` and `member_shares` on dense tables. `drayage` and `cost` are
+    [member, place]. It fills `split` [member, place], and the last three [hub, place].
+    """
     for member, place in np.ndindex(split.shape):
         near, at = drayage[member, place], (hub[member], place)
-        weight[at] = max(weight[at], presence[member] * near)
-        split[member, place] = presence[member] * alone[member] * near**nearer
+        weight[at] = max(weight[at], appeal[member] * near)
+        split[member, place] = appeal[member] * colocation_share[member] * near**within_hub_power
         pull[at] += split[member, place]
     for member, place in np.ndindex(split.shape):
         if split[member, place]:

@@ -1,4 +1,4 @@
-"""Route choice, the lower level of the logit: two sums over each lane's routes.
+"""Two sums over each lane's routes.
 
 `weights` totals them, and `spread` divides containers among them in proportion. Any mean over a
 lane's routes is a ratio of two totals, so every figure in the project comes from these two.
@@ -13,10 +13,10 @@ from scipy import sparse
 
 from pipeline.arrays import Floats, Ints, Rows
 from pipeline.lazy import cached_property
-from pipeline.market import enumerated, factored
-from pipeline.market.enumerated import Legs
-from pipeline.market.factored import Lanes, Reach
-from pipeline.market.weights import STEP, Decay
+from pipeline.market.choice.sums import enumerated, factored
+from pipeline.market.choice.sums.enumerated import Legs
+from pipeline.market.choice.sums.factored import Lanes, Reach
+from pipeline.market.choice.sums.weights import STEP, Decay
 from pipeline.threads import LANES_PER_TASK, Shapes, by_lane, summed
 
 ORIGIN, DESTINATION = 0, 1
@@ -24,7 +24,10 @@ NOTHING = 1e-300  # far below any route's weight, so a lane with none needs no c
 
 
 class RouteWeights(NamedTuple):
-    """The weight of each lane's routes against its truck's: total x exp(step x exponent)."""
+    """W, the sum of the weights of each lane's routes, held as total x exp(step x exponent).
+
+    It is in two parts because W itself may be far outside the range of a float.
+    """
 
     total: Floats
     exponent: Floats
@@ -35,7 +38,7 @@ class RouteWeights(NamedTuple):
 
     @property
     def logsum(self) -> Floats:
-        """Minus infinity where there is no route."""
+        """ln W, which is minus infinity where there is no route."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(self.total) + self.step * self.exponent)
 
@@ -59,7 +62,11 @@ def reach_of(places: int, place: Ints, hub: Ints, cost: Floats, appeal: Floats) 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """Some lanes, and the legs open to them."""
+    """Some lanes, and the legs open to them.
+
+    A route's weight is the product of its three legs' appeals, times the decay of their total
+    cost against the truck's: exp(-rate x (cost - truck cost)), or (truck cost / cost) ^ rate.
+    """
 
     lanes: Lanes
     legs: Legs
@@ -78,7 +85,7 @@ class Routes:
         return replace(self, legs=Legs(first, cost, appeal * rail, last))
 
     @cached_property
-    def factors(self) -> bool:
+    def is_factored(self) -> bool:
         """Whether a route's weight is a product over its legs, which is much the quicker."""
         if not self.decay.exponential:
             return False
@@ -90,7 +97,7 @@ class Routes:
         """Total each lane's routes."""
         if (count := len(self.lanes.origin)) <= LANES_PER_TASK:
             return self.weights_of(self.lanes)
-        if self.factors:
+        if self.is_factored:
             total = by_lane(lambda rows: self.weights_of(self.lanes.part(rows)).total, count)
             return RouteWeights(total, self.lanes.truck_cost, self.decay.rate)
         exponent = np.empty(count)
@@ -104,7 +111,7 @@ class Routes:
     def weights_of(self, lanes: Lanes) -> RouteWeights:
         """Total the routes of a few lanes, on this thread."""
         total = np.zeros(len(lanes.origin))
-        if self.factors:
+        if self.is_factored:
             factored.total_weights(lanes, *self._factors(), total)
             return RouteWeights(total, lanes.truck_cost, self.decay.rate)
         exponent = np.empty(len(total))
@@ -115,7 +122,7 @@ class Routes:
         """Divide the weight of these routes by that of all, giving 0 where there are none."""
         part = self.weights_of(lanes)
         ratio: Floats = part.total / (whole.total + NOTHING)
-        if not self.factors:
+        if not self.is_factored:
             ratio *= np.exp(STEP * (part.exponent - whole.exponent) * (ratio != 0))
         return ratio
 
@@ -126,19 +133,19 @@ class Routes:
         """
         first, rail_cost, _, last = legs = self.legs
         shapes: Shapes = first.cost.shape, rail_cost.shape, last.cost.shape
-        if self.factors:
+        if self.is_factored:
             shapes = self._onward.shape, len(first.cost) * drayage
 
         def add(rows: slice, *sums: Floats) -> None:
             lanes, (carried, (total, exponent, _)) = self.lanes.part(rows), load(rows)
-            if self.factors:
+            if self.is_factored:
                 factored.spread(lanes, *self._factors(), carried / (total + NOTHING), *sums)
             else:
                 decay = self.decay.unless_papers()
                 enumerated.spread(lanes, legs, decay, carried, total, exponent, *sums)
 
         sums = summed(add, len(self.lanes.origin), shapes)
-        if not self.factors:
+        if not self.is_factored:
             return Flows(*sums)
         leaving, on_pickup = sums
         on_rail = leaving @ self._delivery * self._rail
@@ -154,6 +161,7 @@ class Routes:
 
     @cached_property
     def _pickup(self) -> Floats:
+        """[leg] appeal x exp(-rate x cost), as `_rail` and `_delivery` are for the other legs."""
         return self._weight(self.legs.pickup.cost, self.legs.pickup.appeal)
 
     @cached_property

@@ -6,8 +6,8 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints
 from pipeline.earth import great_circle_miles
-from pipeline.market.carriers import Carriers
-from pipeline.market.instance import Distances
+from pipeline.market.choice.carriers import Carriers
+from pipeline.market.instance.network import Network
 from pipeline.study.choice import Trains
 from pipeline.study.solver import Options
 
@@ -28,7 +28,7 @@ class Roster:
     market_miles: float
 
     @classmethod
-    def of(cls, network: Distances, before_closures: Distances | None, model: Options) -> "Roster":
+    def of(cls, network: Network, before_closures: Network | None, model: Options) -> "Roster":
         """List a network's terminals, and those that only the network before closures has."""
         terminals, ports = network.terminals, network.ports
         port_at = dict(zip(ports.places.tolist(), ports.names, strict=True))

@@ -5,18 +5,20 @@ total A R A'. With R A' at hand, a lane costs one step for each hub near its ori
 for each pair of hubs. Weights here leave out the truck's, which is per lane.
 """
 
-# Inlines pipeline/market/weights.py as of its checksum 14393c45.
+# Inlines pipeline/market/choice/sums/weights.py as of its checksum 14393c45.
 
 from typing import NamedTuple
 
 from pipeline.arrays import Floats, Ints, Rows
-from pipeline.market.weights import Decay, inlined, kernel, lane_share, unsigned
+from pipeline.market.choice.sums.weights import inlined, kernel, unsigned
 
 WIDEST = 500.0  # the most that the log of a route's weight may fall, for products to stay floats
 DENSE = 4  # an origin with lanes to over 1 / DENSE of the places is quicker worked as a whole row
 
 
 class Lanes(NamedTuple):
+    """Each lane's two places, as positions, and its cost by truck all the way."""
+
     origin: Ints
     destination: Ints
     truck_cost: Floats
@@ -63,13 +65,6 @@ def total_weights(
             for lane in range(len(ends)):
                 sums[lane] = row[unsigned(ends[lane])]
             row[:] = 0.0
-
-
-@kernel
-def rail_shares(decay: Decay, scale: Floats, total: Floats, share: Floats) -> None:
-    """Give each lane the share whose odds are scale x total ^ nest."""
-    for lane in range(len(share)):
-        share[lane] = lane_share(decay, scale[lane], 0.0, total[lane])
 
 
 @kernel

@@ -1,0 +1,81 @@
+"""What each leg of a trip costs a shipper. Infinity rules a leg out.
+
+Costs are dollars a container, or miles in a study with no `[model.cost]`. A route costs the sum
+of its three legs, and its utility is -alpha x cost, or under power decay -alpha x ln(cost).
+
+Each leg's cost is a sum of labelled terms. To add a term, give it a setting in `Cost`
+(pipeline/study/choice.py) and add one line to a sum below. The assignment, the county estimate,
+the proof and the kept results all take their costs from these three functions.
+"""
+
+import numpy as np
+
+from pipeline.arrays import Flags, Floats
+from pipeline.market.choice.sums.weights import SHORTEST
+from pipeline.market.instance.network import Network, TerminalArrays
+from pipeline.study.choice import ChoiceModel, Cost
+from pipeline.study.solver import Options
+
+MILES = Cost(truck_rate=1.0, drayage_rate=1.0, rail_rate=1.0)
+"""The prices at which a cost is a distance, as in the paper."""
+
+
+def drayage_cost(network: Network, options: Options) -> Floats:
+    """Return the cost of drayage, as [ORIGIN or DESTINATION end of a lane, place, terminal].
+
+    This is the only leg that knows which terminal is used, so a term that differs by terminal
+    belongs here, as an array [terminal]. It is then paid at each end of a route.
+    """
+    cost, miles, limit = options.cost or MILES, network.drayage_miles, options.max_drayage_miles
+    total = _sum_of_terms(
+        distance=miles * cost.per_mile("drayage"),
+        charge=np.where(network.dock < 0, cost.drayage_charge, 0.0),  # A dock needs no truck.
+        surcharge=lift_surcharge(network.terminals, options),
+    )
+    if limit is not None:
+        total[miles > limit] = np.inf
+    if (reach := options.port_reach_miles) is not None:
+        from_ports = miles[:, network.ports.places]
+        existing = from_ports[:, :, network.terminals.candidates :]
+        too_far = from_ports > existing.min(axis=2, initial=np.inf, keepdims=True) + reach
+        total[:, network.ports.places] += np.where(too_far, np.inf, 0.0)
+    return total
+
+
+def rail_cost(miles: Floats, interline: Flags, model: ChoiceModel) -> Floats:
+    """Return the cost of rail legs, with the handling at both ends. All are [from hub, to hub]."""
+    cost, rule = model.cost or MILES, model.interline
+    extra_miles = 0.0 if rule == "allowed" else np.inf if rule == "forbidden" else rule
+    total = _sum_of_terms(
+        distance=(miles + np.where(interline, extra_miles, 0.0)) * cost.per_mile("rail"),
+        handling=2 * cost.per_terminal,
+        interline=np.where(interline, cost.interline_charge, 0.0),
+    )
+    total[miles < model.min_rail_miles] = np.inf
+    return total
+
+
+def truck_cost(network: Network, model: ChoiceModel) -> Floats:
+    """Return the cost of each lane by road all the way, as [lane]."""
+    per_mile = (model.cost or MILES).per_mile
+    rate = np.where(network.ports.of_lane < 0, per_mile("truck"), per_mile("port_truck"))
+    return np.maximum(_sum_of_terms(distance=network.truck_miles * rate), SHORTEST)
+
+
+def lift_surcharge(terminals: TerminalArrays, options: Options) -> Floats:
+    """Return what each new site charges for a lift above the going charge, as [terminal].
+
+    This is the only part of `[finance]` that shippers feel.
+    """
+    if not options.finance:
+        return np.zeros(len(terminals.names))
+    charge = np.where(np.isnan(terminals.revenue), options.finance.lift_revenue, terminals.revenue)
+    charge[terminals.candidates :] = 0.0
+    return np.maximum(charge - options.going_lift_charge, 0.0)
+
+
+def _sum_of_terms(distance: Floats, **terms: Floats | float) -> Floats:
+    """Add terms to `distance`, in place. Each must broadcast to it; their names are only labels."""
+    for term in terms.values():
+        distance += term
+    return distance

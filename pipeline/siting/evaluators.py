@@ -1,0 +1,98 @@
+"""Two evaluators for plans that the kernels cannot express: a full one, and a quick one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline.arrays import Floats, Ints, Sites
+from pipeline.demand.draws import Scenarios
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
+from pipeline.market.scoring.scan import scores
+from pipeline.siting.evaluation import ALONE, Evaluator
+from pipeline.value.cash_flow import ratio
+from pipeline.value.money import Economics, Plan
+
+MOST_TAKEN = 0.95  # of a place's boxes by rail, so that a site's odds there stay finite
+
+
+class FullEvaluator(Evaluator):
+    """Assigns each plan's freight in full."""
+
+    def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
+        super().__init__(economics, transport.scenarios, sizing)
+        self._transport = transport
+
+    def plan_for(self, sites: Sites, scenario: int) -> Plan:
+        plans = super().plan_for(sites, scenario), self.plan(sites)
+        return max(plans[: 1 + (self.sizing == "best")], key=lambda plan: plan.profit[scenario])
+
+    def _evaluate(self, sets: Sequence[Sites]) -> Floats:
+        profit = super()._evaluate(sets)
+        if self.sizing == "best":  # Sizes allow for error, so the shared one may fit better.
+            profit[:, ALONE] = profit.max(axis=1)
+        return profit
+
+    def _count(self, members: Ints) -> Floats:
+        worth, sets = self.economics.lift_worth, [*map(tuple, members.tolist())]
+        for sites in set(sets) - self._counted.keys():
+            nothing = np.zeros((1, len(self.scenarios.names)))
+            self._counted[sites] = (
+                Impact(self._transport, sites).counted(worth) if sites else nothing
+            )
+        return np.array([self._counted[sites] for sites in sets])
+
+
+def gain_elsewhere(
+    economics: Economics, site: int, lifts: Floats, expected: Floats, change: Floats, others: Floats
+) -> Floats:
+    """Value what a scanned site does to the company's other lifts, as [..., scenario].
+
+    `change` is [..., terminal]. What it leaves of the change at `others` is worth the mean margin.
+    """
+    worth, margins = economics.lift_worth, economics.counted_margin
+    usual = margins[margins != 0].mean() if margins.any() else 0.0
+    gain = (
+        change @ worth + usual * (others + expected - change.sum(axis=-1)) - worth[site] * expected
+    )
+    return np.asarray(lifts * ratio(gain, expected)[..., None])
+
+
+class QuickEvaluator(Evaluator):
+    """Adds up what each site gets alone, less what they take from each other."""
+
+    def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
+        scenarios: Scenarios = transport.scenarios
+        super().__init__(economics, scenarios, sizing)
+        sites = np.flatnonzero(economics.room)
+        found, _ = scores(transport, sites.tolist())
+        self._alone = np.zeros((self.candidates, 2, len(scenarios.names)))
+        for site, one in zip(sites.tolist(), found, strict=True):
+            expected, others = (np.array(one.figures[key]) for key in ("lifts", "own_lifts_change"))
+            gain = gain_elsewhere(economics, site, one.lifts, expected, one.company_change, others)
+            self._alone[site] = one.lifts, gain
+        every = [(site,) for site in range(self.candidates)]
+        self._earned = (
+            super()._evaluate(every) + economics.fixed_cost[: self.candidates, None, None]
+        )
+        self.sizing = "peak"  # Each site has been sized alone, so a search need size no set.
+
+        # If two sites were independent choices, each would keep 1 / (1 + overlap) of its lifts.
+        lifts = np.array([one.by_place for one in found])
+        rail = np.array([one.rail_boxes for one in found])
+        taken = (lifts / rail.clip(1e-300)).clip(max=MOST_TAKEN)
+        where = lifts / lifts.sum(axis=1, keepdims=True).clip(1e-300)
+        overlap = np.einsum("kp,jp->kj", where * (1 - taken), taken / (1 - taken))
+        overlap = np.maximum(overlap, transport.hub_builder.roster.closeness(sites, sites))
+        self._overlap = np.zeros((self.candidates, self.candidates))
+        self._overlap[np.ix_(sites, sites)] = overlap * ~np.eye(len(sites), dtype=bool)
+
+    def _count(self, members: Ints) -> Floats:
+        lifts, elsewhere = self._alone[members, 0], self._alone[members, 1]
+        return np.concatenate([lifts, elsewhere.sum(axis=1, keepdims=True)], axis=1)
+
+    def _evaluate(self, sets: Sequence[Sites]) -> Floats:
+        members = np.array(sets, np.int64)
+        kept = 1 / (1 + self._overlap[members[:, :, None], members[:, None]].sum(axis=2))
+        earned = np.einsum("nk,nkcs->ncs", kept, self._earned[members])
+        return np.asarray(earned - self.economics.fixed_cost[members].sum(axis=1)[:, None, None])
