@@ -14,6 +14,7 @@ from flows.server import prefect_server
 from pipeline.errors import InputError
 from pipeline.sources.remote import downloads
 from pipeline.stages.runs import Run, Summary, run_stages
+from pipeline.store.staleness import setback
 from pipeline.study.catalogue import find_source
 from pipeline.study.examples import NAMES, copy_example, write_regional_study
 from pipeline.study.loading import load_study
@@ -66,7 +67,10 @@ def status(
     study: StudyFile = None, out: Out = None, overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
     """Say which stages are stale, and why."""
-    found = Run(load_study(study, overrides or ()), out).store.status()
+    this = Run(load_study(study, overrides or ()), out)
+    found = this.store.status()
+    if text := setback(this.out):
+        remark(text)
     if as_json:
         say(json.dumps({name: one.state for name, one in found.items()}, indent=2))
     else:

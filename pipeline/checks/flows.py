@@ -1,7 +1,7 @@
 """Profile a table of flows, a chunk at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,14 +39,19 @@ _BREAKDOWNS: dict[str, tuple[str, Callable[[str], str]]] = {
 }
 
 
-def profile_of_flows(path: Path, subject: str) -> Profile:
-    """Profile the rows that have tons. A table's empty rows depend on the years that were read."""
+def profile_of_flows(path: Path, subject: str, states: Collection[str] = ()) -> Profile:
+    """Profile the rows that have tons, or only those with an end in some `states`, by name.
+
+    Rows with no tons are left out, since their number depends on the years that were read.
+    """
     one_in = max(1, -(-pq.read_metadata(path).num_rows // _ROWS_SAMPLED))
     sums: dict[str, dict[str, NDArray[np.float64]]] = {
         breakdown: defaultdict(lambda: np.zeros(2)) for breakdown, _ in _BREAKDOWNS.values()
     }
     sample, rows, total = [], 0, 0.0
     for chunk in read_chunks(path, "Checking the flows", [*_BREAKDOWNS, "tons"]):
+        if states:
+            chunk = chunk[_is_in(chunk["origin"], states) | _is_in(chunk["destination"], states)]
         tons = chunk["tons"].to_numpy()
         has_tons, keys = tons > 0, np.zeros(len(chunk), np.uint64)
         for column, (breakdown, part_of) in _BREAKDOWNS.items():
@@ -83,6 +88,10 @@ def profile_of_flows(path: Path, subject: str) -> Profile:
 def with_faults(profile: Profile) -> Profile:
     """Add what can be seen to be wrong with a whole table of flows, with no history."""
     return replace(profile, faults=dict(_faults(profile)))
+
+
+def _is_in(places: "pd.Series[str]", states: Collection[str]) -> "pd.Series[bool]":
+    return places.isin([place for place in places.cat.categories if _state_of(place) in states])
 
 
 def _repeats(sample: pd.DataFrame, total: Size) -> tuple[Size, float]:

@@ -12,29 +12,31 @@ from typing import Any
 import pandas as pd
 
 from pipeline.checks.flows import is_cut_short, profile_of_flows, with_faults
-from pipeline.checks.profile import Profile, Size
+from pipeline.checks.profile import ALL_FLOWS, REGIONS_FLOWS, Profile, Size
 from pipeline.locations import reference
-from pipeline.study.states import NAMES
+from pipeline.study.states import FIPS, NAMES
 
 Settings = Mapping[str, Any]
 
 
 def _flows(folder: Path, settings: Settings) -> list[Profile]:
-    profile = with_faults(profile_of_flows(folder / "flows.parquet", "the flows"))
+    profile = with_faults(profile_of_flows(folder / "flows.parquet", ALL_FLOWS))
     scope = _some(settings, "demand", "path source columns")
     return [replace(profile, scope=scope, scale=_some(settings, "demand", "year forecast unit"))]
 
 
-def _selected_flows(folder: Path, settings: Settings) -> list[Profile]:
+def _flows_of_region(folder: Path, settings: Settings) -> list[Profile]:
     """The region's own freight may be lost while the nation's hardly moves."""
-    profile = profile_of_flows(folder / "flows.parquet", "the selected flows")
+    states = [NAMES[FIPS[state]] for state in settings.get("region.states") or ()]
+    profile = profile_of_flows(folder / "flows.parquet", REGIONS_FLOWS, states)
     scope = {
         **_some(settings, "demand", "path source columns"),
         **_some(settings, "region", "states partner_states freight"),
         **_some(settings, "eligibility", "trade_types modes exclude_commodities"),
         "has_ports": settings.get("has_ports", False),
     }
-    return [replace(profile, scope=scope, scale=_some(settings, "demand", "year forecast unit"))]
+    scale = _some(settings, "demand", "year forecast unit")
+    return [replace(profile, scope=scope, scale=scale, is_extract=True)]
 
 
 def _county_tables(folder: Path, settings: Settings) -> list[Profile]:
@@ -134,7 +136,7 @@ def _track(folder: Path, settings: Settings) -> list[Profile]:
 
 MEASURES: dict[str, Callable[[Path, Settings], list[Profile]]] = {
     "ingest": _flows,
-    "select": _selected_flows,
+    "select": _flows_of_region,
     "disaggregate": _county_tables,
     "terminals": _terminals,
     "distances": _networks,

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+ALL_FLOWS, REGIONS_FLOWS = "the flows", "the region's flows"
+
 
 class Size(NamedTuple):
     """A number of rows, and the tons, weight or miles in them."""
@@ -27,6 +29,8 @@ class Profile:
         The settings that change its amounts but not its rows, such as the year.
     parts
         Sizes by breakdown, then by part, as in `parts["origin states"]["from New York"]`.
+    is_extract
+        Whether it is a slice of an input that is also checked whole.
     volatile
         The breakdowns whose parts gain and lose many rows from one sound edition to the next.
     repeated
@@ -46,6 +50,7 @@ class Profile:
     scale: dict[str, Any] = field(default_factory=dict)
     total: Size
     parts: dict[str, dict[str, Size]]
+    is_extract: bool = False
     volatile: tuple[str, ...] = ()
     repeated: Size | None = None
     repeated_keys: float = 0.0

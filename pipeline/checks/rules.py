@@ -9,6 +9,9 @@ from pipeline.study.checks import Checks
 # Neither another year nor a planner's edit moves a total tenfold, but a wrong unit does.
 _TENFOLD = 0.9
 _PARTS_NAMED = 3
+# A thin slice of real flows swings from year to year. To be compared, an extract needs this many
+# times the rows of a small table, and a part of it that has not vanished this many times the share.
+_EXTRACT_MARGIN = 10
 
 
 class Check(NamedTuple):
@@ -29,9 +32,9 @@ def judge(new: Profile, old: Profile | None, limits: Checks) -> list[Check]:
     for name, fault in new.faults.items():
         # A fault that was accepted once is the input's nature, and so are a small table's gaps.
         is_known = old is not None and name in old.faults
-        if not is_known and (name == "unit" or new.total.rows >= limits.small_table_rows):
+        if not is_known and (name == "unit" or not _is_small(new, limits)):
             findings.append((name, False, fault))
-    if old:
+    if old and not (new.is_extract and _is_small(old, limits)):
         findings += _comparisons(new, old, limits)
     return [Check(new.subject, *finding) for finding in findings]
 
@@ -41,7 +44,7 @@ def _repeats(new: Profile, repeated: Size, old: Profile | None, limits: Checks) 
     share = _share(repeated.amount, new.total.amount)
     usual = _share(old.repeated.amount, old.total.amount) if old and old.repeated else 0.0
     copied = repeated.rows >= limits.min_rows and share - usual > limits.max_repeated
-    if old and not copied and old.total.rows >= limits.small_table_rows:
+    if old and not copied and not _is_small(old, limits):
         rise = new.repeated_keys - old.repeated_keys
         if rise > limits.max_repeated and rise * new.total.rows >= limits.min_rows:
             return False, (
@@ -55,7 +58,7 @@ def _comparisons(new: Profile, old: Profile, limits: Checks) -> Iterator[tuple[s
     """Yield each check's name, whether it passed, and its finding."""
     before, after = old.total, new.total
     # Another year, or a planner's hand, explains other amounts. Neither explains lost rows.
-    amounts_compare = new.scale == old.scale and before.rows >= limits.small_table_rows
+    amounts_compare = new.scale == old.scale and not _is_small(old, limits)
     only_counted = new.unit == new.row_name
     lost = _lost_rows(before, after, limits.max_rows_lost, limits)
     yield "rows", not lost, f"the {new.row_name} went from {movement(before.rows, after.rows)}"
@@ -73,11 +76,11 @@ def _comparisons(new: Profile, old: Profile, limits: Checks) -> Iterator[tuple[s
     def fails(breakdown: str, was: Size, now: Size) -> bool:
         """Tell whether a part has vanished, has lost rows that mattered, or has another amount."""
         least, most = limits.min_part_share, limits.max_total_change
-        large = max(_share(was.amount, before.amount), _share(now.amount, after.amount)) >= least
+        share = max(_share(was.amount, before.amount), _share(now.amount, after.amount))
         if not now.rows and was.rows >= limits.min_rows:
-            return large or _share(was.rows, before.rows) >= least
+            return max(share, _share(was.rows, before.rows)) >= least
         # When the whole has moved so has every part, and naming them would bury the cause.
-        if lost or moved or not large:
+        if lost or moved or share < least * _margin(new):
             return False
         shrank = now.amount < (1 - most) * was.amount and _lost_rows(was, now, most, limits)
         if shrank and breakdown not in new.volatile:
@@ -99,6 +102,14 @@ def _comparisons(new: Profile, old: Profile, limits: Checks) -> Iterator[tuple[s
         if failed or not (lost or moved):
             count = f"the {breakdown} went from {len(parts):,} to {len(now):,}"
             yield breakdown, not failed, "; ".join(changes) or count
+
+
+def _margin(profile: Profile) -> int:
+    return _EXTRACT_MARGIN if profile.is_extract else 1
+
+
+def _is_small(profile: Profile, limits: Checks) -> bool:
+    return profile.total.rows < limits.small_table_rows * _margin(profile)
 
 
 def _lost_rows(before: Size, after: Size, most: float, limits: Checks) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pipeline.checks.profile import Profile, Size, movement
+from pipeline.checks.profile import ALL_FLOWS, REGIONS_FLOWS, Profile, Size, movement
 from pipeline.errors import first_few
 from pipeline.published.record import RunRecord
 from pipeline.report import formats
@@ -123,10 +123,14 @@ def _causes(before: RunRecord, after: RunRecord) -> Iterator[str]:
             yield f"{_file_name(label)} changed"
 
     earlier = {profile.subject: profile for profile in before.profiles}
+    moved = {}
     for profile in after.profiles:
-        # Freight that the study leaves out explains nothing, so only the selected flows are told.
-        if profile.subject in earlier and profile.subject != "the flows":
-            yield from _movements(earlier[profile.subject], profile)
+        if profile.subject in earlier:
+            moved[profile.subject] = list(_movements(earlier[profile.subject], profile))
+    # The nation's freight bears on the answer far less, so it is told only if the region's stood.
+    if moved.get(REGIONS_FLOWS):
+        moved.pop(ALL_FLOWS, None)
+    yield from (text for texts in moved.values() for text in texts)
     if before.code != after.code:
         yield "another release of intermodal computed the earlier result"
 

@@ -39,11 +39,11 @@ FAULTS = {
     ),
     "lost one of the region's lanes": (
         lambda f: f[(f["dms_origst"] != SC) | (f["dms_destst"] != NY)],
-        "selected flows, the tons to New York",
+        "region's flows, the tons to New York",
     ),
     "the region's rows twice": (
         lambda f: pd.concat([f, f[(f["dms_origst"] == SC) & (f["dms_mode"] == 1)]]),
-        "selected flows, .* repeat an earlier row",
+        "region's flows, .* repeat an earlier row",
     ),
 }
 
@@ -196,3 +196,11 @@ def test_without_the_section_a_check_warns_until_it_is_accepted(demo):
     pipeline.run(demo.study, accept=True)
     assert "failed its checks" not in summary.report.read_text("utf-8")
     assert not cautions(demo.run("checks.min_rows=4").warnings)
+
+
+def test_a_study_of_the_nations_freight_still_sees_its_region_lose_a_lane(demo):
+    nation = ("region.freight=nation", "region.partner_states=[]")
+    demo.run(*nation, until="select")
+    demo.update(FAULTS["lost one of the region's lanes"][0])
+    with pytest.raises(HeldError, match="region's flows, the tons to New York"):
+        demo.run(*nation, until="select")

@@ -36,11 +36,14 @@ def test_a_change_of_year_in_the_study_passes(study, table):
         )
 
 
-def test_each_year_passes_as_an_update_of_the_year_before(study, table):
+@pytest.mark.parametrize("state", ["TX", "TN"])
+def test_each_year_passes_as_an_update_of_the_year_before(study, table, state):
     for year in YEARS:
         edition = table[KEY].assign(tons_2040=table[f"tons_{year}"])
         edition.to_csv(study.with_name("flows.csv"), index=False)
-        assert compared(study, "demand.year=2040") > (10 if year > YEARS[0] else 0)
+        assert compared(study, "demand.year=2040", f"region.states={state}") > (
+            7 if year > YEARS[0] else 0
+        )
 
 
 def test_a_new_file_for_a_new_year_passes(study, table):
