@@ -1,5 +1,6 @@
 """A terminal's figures, and tables that give them to a terminal which another file lists."""
 
+import itertools
 import logging
 import re
 from collections.abc import Mapping
@@ -12,7 +13,6 @@ from pipeline.earth import straight_miles
 from pipeline.errors import InputError, first_few, nearest
 from pipeline.sources.tabular import (
     YEAR,
-    CellError,
     Column,
     Measure,
     Rows,
@@ -22,24 +22,30 @@ from pipeline.sources.tabular import (
     latest,
     measured,
     units,
-    warn_of_unread,
     years,
 )
+from pipeline.sources.tabular.figures import header_factor
 from pipeline.sources.terminal_layer import (
     CLOSED,
-    INLAND,
     LEFT_OUT,
     MARKS,
     ON_DOCK,
     OTHER_RAILROADS,
     may_share_a_railroad,
 )
+from pipeline.sources.terminal_status import (
+    IS_CLOSED,
+    KEPT,
+    STATUS,
+    account_for_terminal_columns,
+    closed_change,
+    status_change,
+)
 from pipeline.study.railroads import railroad_marks
 
 log = logging.getLogger(__name__)
 
-KEPT = "kept"
-_SAID_BY_THE_STUDY = "The study's own table says so"
+SAID_BY_THE_STUDY = "The study's own table says so"
 _BOXES = {"lifts": 1, "containers": 1}
 _PER_BOX, _OF_BOXES = {"dollars": 1, **_BOXES}, "(lifts|containers)*"
 _LIFTS = partial(Measure, "lifts a year", units=_BOXES, usual=(1e3, 2e7))
@@ -73,21 +79,21 @@ FIGURES = [
     Column("max_capacity", ("maxcapaci",), _LIFTS(f"max(imum)?{_OF_BOXES}capacity{_OF_BOXES}")),
     LIFTS_YEAR,
 ]
-STATUS, IS_CLOSED = Column("status"), Column("closed")
 
 _NAMES = [column.name for column in FIGURES]
-_CHANGE_OF_STATUS = {"open": KEPT, "closed": CLOSED, "ondock": ON_DOCK, "inland": INLAND, "": ""}
-_CHANGE_OF_CLOSED = dict.fromkeys(["yes", "y", "true", "1", "x", "closed"], CLOSED) | dict.fromkeys(
-    ["no", "n", "false", "0", "open", ""], ""
-)
 _SAME_MILES, _NAMESAKE_MILES, _NEXT_DOOR_MILES = 2.0, 25.0, 0.3
 
 
 def figure_columns(table: TableFile) -> dict[str, str | None]:
-    """Return the header of each figure. One that goes unread takes a default, so must be seen."""
-    found = {column.name: table.find(column) for column in FIGURES}
-    warn_of_unread(table, [*found.values(), *table.chosen.values()], FIGURES, "terminals.columns")
-    return found
+    """Return the header of each figure."""
+    return {column.name: table.find(column) for column in FIGURES}
+
+
+def refuse_other_units(table: TableFile) -> None:
+    """Refuse a table with a header such as "Capacity (TEU)", where it has no figure to read."""
+    for name, column in itertools.product(table.names, FIGURES):
+        if column.measure and column.resembles(name):
+            header_factor(table, name, column.name, column.measure)
 
 
 def latest_rows(rows: Rows, *identity: str | None) -> Rows:
@@ -162,7 +168,8 @@ def merge_repeats(terminals: pd.DataFrame) -> pd.DataFrame:
             continue
         if namesakes[one, other] and miles[one, other] <= _SAME_MILES:
             merged[second.name] = first["terminal"]
-            change = KEPT if first["change"] in LEFT_OUT else ""
+            overruled = first["change"] in LEFT_OUT and not first["stated"]
+            change = second["change"] or (KEPT if overruled else "")
             _amend(terminals, existing.index[one], second, change)
             for column in ("role", "railroad"):
                 terminals.loc[existing.index[one], column] = first[column] or second[column]
@@ -196,9 +203,10 @@ def amended(
     status, closed = table.find(STATUS), table.find(IS_CLOSED)
     rows = table.read(name, railroads, status, closed, *columns.values())
     rows = latest_rows(rows, name, railroads)
+    account_for_terminal_columns(rows, [name, railroads, *columns.values()], FIGURES)
     given, terminals, seen = read_figures(rows, columns), terminals.copy(), set()
     marks = rows.texts(railroads, lambda text: ", ".join(railroad_marks(text)))
-    changes = zip(rows.texts(status, _status), rows.texts(closed, _closed), strict=True)
+    changes = zip(rows.texts(status, status_change), rows.texts(closed, closed_change), strict=True)
     for at, (text, (stated, shut)) in enumerate(
         zip(rows.texts(name, filled), changes, strict=True)
     ):
@@ -229,7 +237,7 @@ def _with_railroads(terminals: pd.DataFrame, rows: Rows, name: str, railroads: s
         terminals.loc[label, "railroad"] = marks[at]
         if terminals.loc[label, "change"] in ("", OTHER_RAILROADS):
             source = f"{rows.table.label}, row {rows.row_number(at):,}"
-            terminals.loc[label, MARKS] = [OTHER_RAILROADS, _SAID_BY_THE_STUDY, source]
+            terminals.loc[label, MARKS] = [OTHER_RAILROADS, SAID_BY_THE_STUDY, source]
     return terminals
 
 
@@ -279,16 +287,4 @@ def _amend(terminals: pd.DataFrame, label: int, given: "pd.Series[str]", change:
         terminals.loc[label, "row"] = given["row"]
     before = terminals.loc[label, "change"]
     if change and (change != KEPT or before in (*LEFT_OUT, ON_DOCK)):
-        terminals.loc[label, MARKS] = [change, _SAID_BY_THE_STUDY, given["row"]]
-
-
-def _status(text: str) -> str:
-    if key(text) not in _CHANGE_OF_STATUS:
-        raise CellError("but must be open, closed, on dock, inland or blank. Correct it.")
-    return _CHANGE_OF_STATUS[key(text)]
-
-
-def _closed(text: str) -> str:
-    if key(text) not in _CHANGE_OF_CLOSED:
-        raise CellError("but must be yes, no or blank. Correct it.")
-    return _CHANGE_OF_CLOSED[key(text)]
+        terminals.loc[label, MARKS] = [change, SAID_BY_THE_STUDY, given["row"]]

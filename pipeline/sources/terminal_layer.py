@@ -51,13 +51,17 @@ class LayerCorrections(NamedTuple):
 
 def is_the_layer(table: TableFile, rows: pd.DataFrame, corrections: LayerCorrections) -> bool:
     """Tell the BTS layer, or a part or copy of it, from a planner's own table."""
-    headers = {key(name) for name in table.names}
-    if "terminal" not in headers or "role" in headers:
-        return False
-    if not any(re.fullmatch("railco(mpa(ny)?)?", header) for header in headers):
+    if not has_layers_headers(table):
         return False
     known = _matches(rows, corrections.listed).any(axis=1).sum() >= _FEWEST_KNOWN_ROWS
-    return bool(known or {"equipment", "port"} <= headers)
+    return bool(known or {"equipment", "port"} <= {*map(key, table.names)})
+
+
+def has_layers_headers(table: TableFile) -> bool:
+    """Tell whether a table names its terminals and railroads as the BTS layer does."""
+    headers = {key(name) for name in table.names}
+    railroads = any(re.fullmatch("railco(mpa(ny)?)?", header) for header in headers)
+    return railroads and "terminal" in headers and "role" not in headers
 
 
 def corrected(terminals: pd.DataFrame, corrections: LayerCorrections) -> pd.DataFrame:

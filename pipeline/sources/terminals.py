@@ -11,18 +11,18 @@ import pandas as pd
 from pipeline import files
 from pipeline.errors import InputError, first_few, nearest
 from pipeline.sources.points import LAT, LON, coordinate_columns, locate
-from pipeline.sources.tabular import YEAR, CellError, Column, TableFile, filled, with_chosen
+from pipeline.sources.tabular import YEAR, CellError, Column, TableFile, any_of, filled, with_chosen
 from pipeline.sources.tabular.gis import open_table_or_layer
 from pipeline.sources.terminal_figures import (
     FIGURES,
-    IS_CLOSED,
-    STATUS,
+    SAID_BY_THE_STUDY,
     amended,
     check_capacities,
     figure_columns,
     latest_rows,
     merge_repeats,
     read_figures,
+    refuse_other_units,
 )
 from pipeline.sources.terminal_layer import (
     INLAND,
@@ -33,6 +33,12 @@ from pipeline.sources.terminal_layer import (
     corrected,
     is_the_layer,
     named_as_docks,
+)
+from pipeline.sources.terminal_status import (
+    IS_CLOSED,
+    STATUS,
+    account_for_terminal_columns,
+    stated_changes,
 )
 from pipeline.study.railroads import (
     KNOWN_MARKS,
@@ -92,7 +98,10 @@ def list_terminals(
     company, rivals = railroad_marks(railroad or ""), railroad_marks(", ".join(competitors))
     expected = [_NAME, _ROLE, _RAILROAD, LAT, LON, *FIGURES, STATUS, IS_CLOSED]
     expected += map(Column, columns.values())
-    tables = [open_table_or_layer(path, expected, "Point", layer) for path in paths]
+    # A sheet with no coordinates may still hold more about the terminals.
+    point = LAT._replace(hint="lat|coord|lift|capac|cost|status")
+    needed = [any_of(_NAME, chosen=columns), any_of(point, chosen=columns)]
+    tables = [open_table_or_layer(path, expected, "Point", layer, needed=needed) for path in paths]
     tables = with_chosen(tables, columns, "terminals.columns")
     located = [table for table in tables if not _has_only_names(table)] or tables
     terminals = _gathered(located, company, corrections)
@@ -155,13 +164,19 @@ def _gathered(
             f"{first_few(table.label for table in tables)}, and the limit is {MAX_TERMINALS:,}. "
             "Keep only the rail-truck terminals and the candidate sites."
         )
-    if (repeated := terminals.duplicated(_COLUMNS)).any():
+    if (repeated := terminals.duplicated([*_COLUMNS, "stated"])).any():
         log.warning(
             "Terminals that are listed twice with the same details are counted once: "
             f"{first_few(terminals.loc[repeated, 'terminal'])}."
         )
         terminals = terminals[~repeated]
-    return merge_repeats(corrected(terminals, corrections) if corrections else terminals)
+    terminals = corrected(terminals, corrections) if corrections else terminals
+    terminals = terminals.assign(stated=terminals["stated"].fillna(""))
+    # A row's own status overrules any correction.
+    said = terminals[terminals["stated"] != ""]
+    marks = {"change": said["stated"], "reason": SAID_BY_THE_STUDY, "source": said["row"]}
+    terminals.loc[said.index, MARKS] = pd.DataFrame(marks)
+    return merge_repeats(terminals)
 
 
 def _has_only_names(table: TableFile) -> bool:
@@ -172,7 +187,9 @@ def _has_only_names(table: TableFile) -> bool:
         coordinate_columns(table)
     except InputError:
         only_railroads = len(table.names) == 2 and bool(table.find(_RAILROAD))
-        return only_railroads or any(map(table.find, (*FIGURES, STATUS, IS_CLOSED)))
+        if only_railroads or any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+            return True
+        refuse_other_units(table)
     return False
 
 
@@ -192,8 +209,8 @@ def _read_table(table: TableFile, company: Sequence[str]) -> pd.DataFrame:
     roles, railroads = table.find(_ROLE), table.find(_RAILROAD)
     coordinates = coordinate_columns(table, f"Add or rename one, or {_NAME_IT}")
     figures = figure_columns(table)
-    rows = table.read(name, roles, railroads, *coordinates, *figures.values(), table.find(YEAR))
-    rows = latest_rows(rows, name, railroads, roles, *coordinates)
+    used = [name, roles, railroads, *coordinates, *figures.values(), table.find(YEAR)]
+    rows = latest_rows(table.read(*used), name, railroads, roles, *coordinates)
     names = rows.texts(name, lambda text: " ".join(filled(text).split()))
     lat, lon = locate(rows, north_america=True)
     terminals = pd.DataFrame(
@@ -208,6 +225,10 @@ def _read_table(table: TableFile, company: Sequence[str]) -> pd.DataFrame:
             "served_by": rows.texts(railroads),
         }
     ).join(read_figures(rows, figures))
+    candidate = (terminals["role"] == "candidate").to_numpy()
+    terminals["stated"] = stated_changes(rows, candidate)
+    working = ~candidate & ~terminals["stated"].isin(LEFT_OUT).to_numpy()
+    account_for_terminal_columns(rows, used, FIGURES, working)
     undecided = terminals["role"] == ""
     if undecided.any() and not (company and railroads):
         at = int(undecided.argmax())

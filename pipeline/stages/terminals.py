@@ -9,7 +9,6 @@ from pipeline.demand.places import ENDS
 from pipeline.errors import InputError, first_few, in_words
 from pipeline.locations import reference
 from pipeline.network import bounds_around, load_rail, snap
-from pipeline.sources.terminal_figures import KEPT
 from pipeline.sources.terminal_layer import (
     ADDED,
     CLOSED,
@@ -19,6 +18,7 @@ from pipeline.sources.terminal_layer import (
     OTHER_RAILROADS,
     LayerCorrections,
 )
+from pipeline.sources.terminal_status import KEPT
 from pipeline.sources.terminals import list_terminals
 from pipeline.stages.context import Job
 from pipeline.store.tables import read_chunks, read_table, write_table

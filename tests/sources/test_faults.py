@@ -241,3 +241,26 @@ def test_rail_layers(run, name, railroad, miles, said):
     found, cautioned = run("distances/linehaul", *settings, terminals="rail-clipped/terminals.csv")
     assert found["miles"].tolist() == pytest.approx([miles] * 2, abs=0.1)
     assert said in cautioned if said else not cautioned
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "said"),
+    [
+        ("terminals", ["Port Yard", "Lake Yard"], ""),
+        ("agency", ["Port Yard"], ""),
+        ("cargo", ["Box Yard", "Car Ramp", "Mill Transload"], "'Ethanol, Dry Bulk' in row 3, 4"),
+    ],
+)
+def test_a_terminals_status_and_cargo(run, name, kept, said):
+    found, cautioned = run("terminals/terminals", terminals=f"status-unread/{name}.csv")
+    assert found["terminal"].tolist() == kept
+    assert said in cautioned if said else not cautioned
+    if name == "terminals":
+        assert found["on_dock"].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("name", ["yards", "yards_teu"])
+def test_capacity_in_teu_is_refused(run, name):
+    paths = f'["terminals.csv", "capacity-unit-column/{name}.csv"]'
+    with pytest.raises(InputError, match=r"is in TEU.*in lifts a year"):
+        run("terminals/terminals", terminals=paths)

@@ -16,6 +16,7 @@ from pipeline.sources.points import read_points
 from pipeline.sources.ports import read_ports
 from pipeline.sources.services import read_services
 from pipeline.sources.shippers import read_shippers
+from pipeline.sources.terminals import read_terminals
 
 NO_PORTS = pd.DataFrame(columns=["place", "name", "county"])
 LANES = [["origin", "destination", "containers"], [45045, 17197, 400], [45083, 48113, 90]]
@@ -181,7 +182,9 @@ def test_a_merged_header_still_reads_once_saved_as_csv(write, containers, said):
         ("Award", "Won", "Backup", "'Backup' in row 3"),
         ("RFP 2025", "Won", "Lost (price)", "'Lost (price)' in row 3"),
         ("In scope?", "Y", "N", "'N' in row 3"),
-        ("Exclude", "", "x", "'Exclude'"),
+        ("Exclude", "", "x", "'x' in row 3"),
+        ("Cancelled", "No", "No", ""),
+        ("Keep", "x", "", "blank in row 3"),
         ("Shipper", "Total Tire", "Mill Total", "'Mill Total' in row 3"),
         ("Hazmat", "Y", "N", ""),
         ("Country", "US", "MX", "'MX' in row 3"),
@@ -370,3 +373,45 @@ def test_a_saved_page_says_that_it_is_incomplete(write, said, name, cut):
 def test_the_bundled_ports_are_no_planners_table(caplog):
     assert len(read_ports(reference("ports.csv"))) > 20
     assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("header", "role", "cell", "kept", "caution"),
+    [
+        ("Operating Status", "own", "Closed in 2019", False, ""),
+        ("STATUS", "competitor", "Under construction", False, ""),
+        ("status", "own", "In service", True, ""),
+        ("status", "own", "Seasonal", True, "'Seasonal' in row 3"),
+        ("status", "own", "Closed to trailers", True, "'Closed to trailers' in row 3"),
+        ("status", "candidate", "Proposed", True, ""),
+        ("status", "candidate", "Shortlisted", True, ""),
+        ("status", "candidate", "Rejected", True, "'Rejected' in row 3"),
+        ("Closed", "own", "Y", False, ""),
+        ("Closed", "own", "2019", True, "'2019' in row 3"),
+        ("Active", "own", "N", True, "'N' in row 3"),
+        ("Remarks", "own", "Mothballed", True, "'Mothballed' in row 3"),
+        ("Facility Type", "own", "Auto Ramp", True, "'Auto Ramp' in row 3"),
+        ("Facility Type", "own", "Intermodal and auto", True, ""),
+        ("Facility Type", "candidate", "Transload", True, ""),
+        ("Commodities", "own", "Frac sand", True, "'Frac sand' in row 3"),
+        ("Address", "own", "1 Steel Rd", True, ""),
+        ("Country", "competitor", "Canada", True, ""),
+    ],
+)
+def test_a_column_that_sorts_terminals(write, said, header, role, cell, kept, caution):
+    text = f"terminal,role,lat,lon,{header}\nA,own,34,-82,\nB,{role},35,-81,{cell}"
+    assert read_terminals([write(text)])["terminal"].tolist() == ["A", "B"][: 1 + kept]
+    assert said(caution)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_yard_that_either_of_two_files_closes_is_closed(write, order):
+    listed = write("terminal,role,lat,lon\nA,own,34,-82\nB,own,35,-81", "listed.csv")
+    closed = write("terminal,role,lat,lon,status\nB,own,35,-81,closed", "closed.csv")
+    assert read_terminals([listed, closed][::order])["terminal"].tolist() == ["A"]
+
+
+def test_a_sheet_of_lifts_beside_the_terminals_is_questioned(book, said):
+    yards = [["terminal", "role", "lat", "lon"], ["A", "own", 34, -82]]
+    assert len(read_terminals([book(Yards=yards, Lifts=[["Terminal", "Lifts"], ["A", 9000]])])) == 1
+    assert said("(sheet 'Lifts')")

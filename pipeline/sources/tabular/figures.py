@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pipeline.arrays import Flags, Floats
 from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.sources.tabular.headers import Column, key
-from pipeline.sources.tabular.rows import CellError, Rows, whole_number
+from pipeline.sources.tabular.rows import CellError, Rows, TableFile, whole_number
 from pipeline.sources.tabular.units import Measure, Stated, UnitError, stated
 
 log = logging.getLogger(__name__)
@@ -34,13 +34,7 @@ def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
     if name is None or measure is None:
         return rows.numbers(name, blank=blank)
     header, label = stated(name), rows.table.label
-    try:
-        factor = measure.factor(header)
-    except UnitError as error:
-        raise InputError(
-            f"{label}: the column {name!r} is {error}, which cannot be converted. Give it in "
-            f"{measure.unit}, and head it {column.name!r}."
-        ) from None
+    factor = header_factor(rows.table, name, column.name, measure)
     digits, words = _split(rows, name)
     values: Floats = rows.numbers(name, blank=blank, digits=digits)
     bare = words == ""
@@ -64,6 +58,17 @@ def measured(rows: Rows, column: Column, *, blank: bool = False) -> Floats:
         log.warning(f"{label}: {name!r} is multiplied by {factor:,.7g} to give {measure.unit}.")
     _warn_of_doubts(rows, name, measure, values)
     return values
+
+
+def header_factor(table: TableFile, header: str, usual: str, measure: Measure) -> float:
+    """Return what converts the figures under a header, or refuse its unit. `usual` needs none."""
+    try:
+        return measure.factor(stated(header))
+    except UnitError as error:
+        raise InputError(
+            f"{table.label}: the column {header!r} is {error}, which cannot be converted. Give it "
+            f"in {measure.unit}, and head it {usual!r}."
+        ) from None
 
 
 def unit_column(rows: Rows, column: Column) -> str | None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.arrays import Flags
 from pipeline.errors import CAUTION, first_few
 from pipeline.sources.tabular.figures import unit_column
 from pipeline.sources.tabular.headers import Column
@@ -31,9 +32,9 @@ TO_COME = r"proposed|planned|future|prospective|under (construction|development)
 REMARK = r"( (in|since|for|to|as of) .*| ?[-(:,;].*| \d.*)?"
 
 _NO_ANSWER = r"|-|n/?a|null|none"
+_YES_EXCLUDES = r"\b(inactive|excluded?|cancell?ed|closed|discontinued|out of)\b"
 _ANY_TABLE_HEADERS = (
-    r"\b(status|(in)?active|included?|excluded?|cancell?ed|running|closed|award(ed)?|won|keep"
-    r"|scope|valid|discontinued)\b"
+    rf"\b(status|active|included?|running|award(ed)?|won|keep|scope|valid)\b|{_YES_EXCLUDES}"
 )
 _ANY_TABLE_USUAL = rf"({IN_USE}|won|awarded|accepted|approved|confirmed|running|live|ok){REMARK}"
 _ANY_TABLE_TELLING = (
@@ -70,30 +71,37 @@ def over_time(
 
 
 def account_for_columns(
-    rows: Rows, read: Iterable[str | None], columns: Sequence[Column], setting: str, kinds: Kinds
+    rows: Rows,
+    read: Iterable[str | None],
+    columns: Sequence[Column],
+    setting: str,
+    kinds: Kinds,
+    *,
+    judged: Flags | None = None,
+    listed: bool = True,
 ) -> None:
-    """Question or list each column that has cells and is not among those `read`."""
+    """Question or list each column that has cells and is not among those `read`.
+
+    `columns` are those for which one may have been meant, and `setting` names them. `kinds` apply
+    to the rows that are `judged`, by default all. The many fields of a GIS layer, or of a table
+    that is not to be `listed`, are only questioned.
+    """
     table, read = rows.table, [*read, *(unit_column(rows, column) for column in columns)]
     read += warn_of_unread(table, read, columns, setting)
-    others = unread_names(table, read)
-    questioned = warn_of_kinds(rows, others, kinds)
-    list_as_left_out(rows, [name for name in others if name not in questioned])
+    read += warn_of_kinds(
+        rows if judged is None else rows.where(judged), unread_names(table, read), kinds
+    )
+    if listed and GEOMETRY not in table.names:
+        beside = rows.beside(others := unread_names(table, read))
+        if filled := [name for name in others if beside.filled([name]).any()]:
+            shown = (repr(name[:80]) if name else "one with no header" for name in filled)
+            log.warning(f"{table.label} has columns that are not read: {first_few(shown, 40)}.")
 
 
 def unread_names(table: TableFile, read: Iterable[str | None]) -> list[str]:
     """Return the headers of the other columns. The empty one stands for any with no header."""
     used = {*read, GEOMETRY}
     return [name for name in dict.fromkeys(table.names) if name not in used]
-
-
-def list_as_left_out(rows: Rows, names: Sequence[str]) -> None:
-    """Note the columns that have cells. A GIS layer's many fields are seldom the planner's own."""
-    if GEOMETRY in rows.table.names:
-        return
-    beside = rows.beside(names)
-    if filled := [name for name in names if beside.filled([name]).any()]:
-        shown = (repr(name[:80]) if name else "one with no header" for name in filled)
-        log.warning(f"{rows.table.label} has columns that are not read: {first_few(shown, 40)}.")
 
 
 def warn_of_unread(
@@ -130,10 +138,10 @@ def sorts_rows(name: str, kinds: Kinds) -> bool:
 def warn_of_kinds(rows: Rows, names: Sequence[str], kinds: Kinds) -> list[str]:
     """Point out, and return, each of some unread columns that puts rows in doubt."""
     beside, questioned = rows.beside(names), []
-    for name in names:
+    for name in names if len(rows) else ():
         cells = beside.labels(name, str)
         texts = cells.dictionary.to_pylist()
-        if doubtful := _doubtful(texts, kinds, sorting=sorts_rows(name, kinds)):
+        if doubtful := _doubtful(name, texts, kinds):
             marked = np.isin(cells.indices.to_numpy(), doubtful)
             said = first_few((repr(texts[at][:40]) if texts[at] else "blank" for at in doubtful), 3)
             log.warning(
@@ -145,13 +153,15 @@ def warn_of_kinds(rows: Rows, names: Sequence[str], kinds: Kinds) -> list[str]:
     return questioned
 
 
-def _doubtful(texts: Sequence[str], kinds: Kinds, *, sorting: bool) -> list[int]:
+def _doubtful(name: str, texts: Sequence[str], kinds: Kinds) -> list[int]:
     """Return the positions of those of a column's distinct cells that put a row in doubt."""
     plain = [" ".join(text.casefold().replace("_", " ").split()) for text in texts]
     usual = re.compile(f"{_NO_ANSWER}|{_ANY_TABLE_USUAL}|{kinds.usual}").fullmatch
     telling = re.compile(f"{_ANY_TABLE_TELLING}|{kinds.telling}").fullmatch
-    if sorting and all(re.fullmatch(f"|{YES}|{NO}", text) for text in plain):
-        # Either answer may be the one that excludes a row.
-        noes = [at for at, text in enumerate(plain) if not re.fullmatch(YES, text)]
-        return noes if len(noes) < len(plain) else []
+    sorting = sorts_rows(name, kinds)
+    if sorting and any(plain) and all(re.fullmatch(f"|{YES}|{NO}", text) for text in plain):
+        excludes = re.search(_YES_EXCLUDES, " ".join(words_of(name))) is not None
+        # Among yeses, a blank is a no.
+        wrong = YES if excludes else f"{NO}|" if any(re.fullmatch(YES, t) for t in plain) else NO
+        return [at for at, text in enumerate(plain) if re.fullmatch(wrong, text)]
     return [at for at, text in enumerate(plain) if telling(text) or (sorting and not usual(text))]
