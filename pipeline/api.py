@@ -8,6 +8,7 @@ from pipeline.siting.result import Result
 from pipeline.stages.runs import Run, run_stages
 from pipeline.study.loading import load_study
 from pipeline.study.solver import Options
+from pipeline.whatif.kinds import warn_of_set_prices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,8 @@ def run(
     out
         The output folder. By default the study's `out`, or else `outputs/<the file's stem>`.
     overrides
-        Settings to change, each written `section.key=value`, as in `["solver.q=2"]`.
+        Settings to change, each written `section.key=value`, as in `["solver.q=2"]`. They
+        describe today, so the model is calibrated to them. For a what-if, use `sweep`.
     only, start, until
         A stage to run alone, to start from, or to stop after. Give at most one.
     force
@@ -55,6 +57,8 @@ def run(
     this = Run.open(study, out, overrides, accept=accept)
     with this.locked():
         this.finish(run_stages(this, this.schedule(only, start, until, force)))
+        if overrides:
+            warn_of_set_prices(study, this.study)
         from pipeline.results import Results
 
         return Results(this.out)
@@ -73,7 +77,8 @@ def sweep(
     study, out, overrides
         As for `run`. The cases share the study's stored stages, and leave its result alone.
     vary
-        The values to try for each setting, as in `{"solver.q": [1, 2, 3]}`.
+        The values to try for each setting, as in `{"solver.q": [1, 2, 3]}`. A change in the world,
+        such as a price, holds the study's calibration. The column `calibration` says so.
     """
     from pipeline.whatif import comparison, designs
 

@@ -18,6 +18,7 @@ from pipeline.store.staleness import setback
 from pipeline.study.catalogue import find_source
 from pipeline.study.examples import NAMES, copy_example, write_regional_study
 from pipeline.study.loading import load_study
+from pipeline.whatif.kinds import warn_of_set_prices
 
 
 def run(
@@ -61,6 +62,8 @@ def run(
                 )
     remark("" if any(one.ran for one in summary.outcomes) else "Nothing was stale.\n")
     _print_summary(this, summary)
+    if overrides:
+        warn_of_set_prices(study, this.study)
 
 
 def status(

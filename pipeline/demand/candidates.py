@@ -13,6 +13,9 @@ from pipeline.errors import InputError, first_few, nearest
 
 log = logging.getLogger(__name__)
 
+OPEN_TODAY, OPEN_IN_FUTURE = ["open", "closed"], ["open", "planned"]
+"""The statuses of the terminals in today's network, and in the one that a plan adds to."""
+
 
 def busiest_counties(
     counties: pd.DataFrame,
@@ -70,10 +73,15 @@ def screen_sites(
     spacing: pd.DataFrame,
     *,
     closed: Collection[str] = (),
+    planned: Collection[str] = (),
     off_network: Collection[str] = (),
     min_spacing_miles: float = 0.0,
 ) -> pd.DataFrame:
-    """Add `status` (open, closed, off network or screened), `own_miles` and `nearest_own`."""
+    """Add `status`, `own_miles` and `nearest_own`.
+
+    The status is open, closed, planned, not built (both planned and closed), off network or
+    screened.
+    """
     name, candidate = terminals["terminal"], terminals["role"] == "candidate"
     for unknown in set(closed) - set(name[~candidate]):
         raise InputError(
@@ -90,9 +98,15 @@ def screen_sites(
         nearest_own=name.map(closest["to_terminal"]).where(candidate).astype("str"),
     )
     too_near = sites["own_miles"] < min_spacing_miles
-    sites["status"] = np.select(
-        [is_closed, is_off, too_near], ["closed", "off network", "screened"], "open"
-    )
+    is_planned = name.isin(list(planned))
+    statuses = {
+        "not built": is_planned & is_closed,
+        "closed": is_closed,
+        "off network": is_off,
+        "planned": is_planned,
+        "screened": too_near,
+    }
+    sites["status"] = np.select(list(statuses.values()), list(statuses), "open")
     _report(sites[candidate], min_spacing_miles)
     return sites
 

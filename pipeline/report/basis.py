@@ -170,6 +170,8 @@ def _terminals(study: Study) -> list[object]:
         and f"Candidates within {terminals.min_spacing_miles:,g} road miles of one of the "
         "company's terminals are screened out",
         terminals.closed and f"Closed: {in_words(terminals.closed)}",
+        terminals.planned
+        and f"Planned, so absent today and open in every future: {in_words(terminals.planned)}",
     ]
 
 

@@ -145,7 +145,7 @@ def _terminals(
     kind = (
         terminals["role"]
         .astype("str")
-        .mask(terminals["status"] != "open", "left out")
+        .mask(~terminals["status"].isin(["open", "planned"]), "left out")
         .mask(terminals["status"] == "screened", "screened")
         .mask(capacity.notna(), "chosen" if build else "best unbuilt")
         .mask(more.notna(), "expanded" if build else "best unexpanded")

@@ -149,6 +149,7 @@ def _about(terminal: dict[Any, Any]) -> list[str]:
     """Return a terminal's tooltip: its name, then a line for each thing known about it."""
     known = {key: value for key, value in terminal.items() if pd.notna(value) and value != ""}
     kind = SYMBOLS[known["kind"]].label if known["kind"] != "left out" else known["status"]
+    kind += " (planned)" * (known.get("status") == "planned")
     lines = [known["terminal"], ", ".join(filter(None, [kind.capitalize(), known.get("railroad")]))]
     if (capacity := known.get("new_capacity_containers")) is not None:
         label = "Capacity" if known["role"] == "candidate" else "Added capacity"

@@ -58,7 +58,16 @@ def recommendation(result: Result, facts: Facts | None = None) -> str:
 
 def explanation(result: Result, facts: Facts | None = None) -> str:
     """Name the best site if none is to be built, and say what would change the answer."""
-    return f"{_what_would_change(result, facts)} {_closures(result)}".strip()
+    return f"{_what_would_change(result, facts)} {_closures(result)}".strip() + _planned(result)
+
+
+def _planned(result: Result) -> str:
+    if not result.planned:
+        return ""
+    return (
+        f" The plan is valued as if {in_words(result.planned)} had opened, with it or without it. "
+        "Shares and miles are set against today's network, so they show both changes."
+    )
 
 
 def _closures(result: Result) -> str:

@@ -29,6 +29,12 @@ _LEADS = {
     "earn a year over all of the scenarios, and not only those it was made for.",
     "named_profit": "Profit and regret are dollars a year.",
 }
+_CALIBRATIONS = {
+    "held": "Calibration held: shippers behave as fitted to today, and the world changes.",
+    "refitted": "Calibration refitted: the row describes today differently, so it is fitted again.",
+    "refitted, then held": "Calibration refitted, then held: it is fitted again at today's prices "
+    "and freight, and then the world changes.",
+}
 _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("capacity", "tons"), formats.count),
     "change": lambda share: f"{share * 100:+.1f} pt",
@@ -58,7 +64,8 @@ class CaseTable:
         tons = ["tons"] if "tons" in table and table["tons"].round().nunique() > 1 else []
         npv = ["npv"] * (self.lead == "network_profit")
         forgone = ["best_build", f"best_build_{'npv' if 'npv' in table else 'profit'}"]
-        wanted = dict.fromkeys([*self.labels, self.lead, *npv, *self.printed, *forgone, *tons])
+        extras = [*forgone, *tons, *["calibration"] * bool(self._calibrations())]
+        wanted = dict.fromkeys([*self.labels, self.lead, *npv, *self.printed, *extras])
         writers = {
             name: str if name in self.labels else _FORMATS.get(name.rsplit("_", 1)[-1], str)
             for name in wanted
@@ -123,6 +130,11 @@ class CaseTable:
             else column.replace("_", " ").replace("npv", "NPV")
         )
 
+    def _calibrations(self) -> list[str]:
+        """Explain each word of the column `calibration`, but for `none`."""
+        done = set(self.table.get("calibration", ()))
+        return [text for word, text in _CALIBRATIONS.items() if word in done]
+
     def _plan(self, plan: str) -> str:
         table, first = self.table, self.table.iloc[0]
         if first[f"{plan}_sites"] == "none":
@@ -138,6 +150,7 @@ class CaseTable:
     def _remarks(self) -> list[str]:
         table, remarks = self.table, [_LEADS[self.lead]]
         remarks += [self._plan(plan) for plan in ("named", "optimum") if f"{plan}_sites" in table]
+        remarks += self._calibrations()
         if self.lead == "network_profit" and "npv" in table:
             remarks.append("NPV is of the new terminals alone, and leaves out what closing costs.")
         if "best_build" in table:

@@ -156,6 +156,11 @@ class Result:
         return [name for name in self.lifts_before if name not in self.lifts_after]
 
     @property
+    def planned(self) -> list[str]:
+        """The terminals that are absent today, and that the problem assumes to open."""
+        return [name for name in self.lifts_after if name not in self.lifts_before]
+
+    @property
     def carriers(self) -> dict[str, str]:
         """A name for each key of `shares`. The key `truck` holds all that is not intermodal."""
         carload, other = (self.direct_modes.get(mode, 0) > 0 for mode in ("carload", "other"))

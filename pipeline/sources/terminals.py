@@ -84,13 +84,15 @@ def list_terminals(
     columns: Mapping[str, str] = MappingProxyType({}),
     layer: str | None = None,
     corrections: LayerCorrections | None = None,
+    planned: Collection[str] = (),
 ) -> Listing:
     """Read `terminal, role, railroad, lat, lon` and the `FIGURES`, and `on_dock` if any is known.
 
     A terminal with no role is the company's own if `railroad` serves it, and a competitor's
     otherwise. If any `competitors` are named, those of other railroads are left out.
     `columns` gives headers by column, and `layer` chooses in a file that has several.
-    A table with no coordinates amends the terminals that it names.
+    A table with no coordinates amends the terminals that it names. The `planned` terminals are
+    kept, whatever their status or railroad.
     """
     if not paths:
         raise InputError("No terminal file is named. Set terminals.path.")
@@ -124,7 +126,9 @@ def list_terminals(
         if not any(table is other for other in located):
             terminals = amended(terminals, table, _name_column(table), table.find(_RAILROAD))
     ours = assign_roles()  # An amendment may have changed a terminal's railroads.
-    wanted = ~undecided | ours | served_by(rivals) | (not rivals)
+    is_planned = _planned(terminals, planned)
+    terminals.loc[is_planned & terminals["change"].isin(LEFT_OUT), MARKS] = ""
+    wanted = ~undecided | ours | served_by(rivals) | (not rivals) | is_planned
     working = ~terminals["change"].isin(LEFT_OUT)
     check_capacities(terminals[working & wanted])
     if undecided.any():
@@ -146,6 +150,24 @@ def list_terminals(
     changed = terminals[wanted & (terminals["change"] != "")].sort_values(["change", "terminal"])
     changes = changed[["terminal", "railroad", "lat", "lon", *MARKS]]
     return Listing(kept.reset_index(drop=True), changes.reset_index(drop=True))
+
+
+def _planned(terminals: pd.DataFrame, planned: Collection[str]) -> "pd.Series[bool]":
+    """Flag the terminals that `terminals.planned` names."""
+    names, candidate = terminals["terminal"], terminals["role"] == "candidate"
+    for name in planned:
+        if name in set(names[candidate]):
+            raise InputError(
+                f"terminals.planned names {name!r}, which is a candidate. To build it in every "
+                "plan, use solver.must_open; or give it the role own or competitor."
+            )
+        if name not in set(names):
+            raise InputError(
+                f"terminals.planned names {name!r}, which no table of terminals lists. "
+                f"{nearest(name, names[~candidate])} A new one needs a row with its railroad, "
+                "lat and lon."
+            )
+    return names.isin(list(planned))
 
 
 def _gathered(

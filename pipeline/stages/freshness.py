@@ -10,7 +10,7 @@ from pipeline.files import companions
 from pipeline.identity import code_identity
 from pipeline.locations import reference
 from pipeline.report.news import NEWS
-from pipeline.stages.table import Stage, stages_of
+from pipeline.stages.table import HELD, Stage, stages_of
 from pipeline.store.notes import NOTES
 from pipeline.store.records import STATE, UPGRADED, Checksums, Recipe, read_record
 from pipeline.study.fields import Section
@@ -31,6 +31,8 @@ class Store:
         self.stages = stages_of(study)
         self.checksums = Checksums((base or out) / STATE / "checksums.json")
         self._borrowed: dict[str, bool] = {}
+        self.held: Path | None = None
+        """A calibration for the stages to take. Set it before any stage is judged."""
 
     def stored(self, name: str) -> Path:
         """Return the path of a stage's file, such as `solve/result.json`."""
@@ -68,6 +70,8 @@ class Store:
         files = {name: self.stored(name) for name in names}
         if stage.tells_news and (self.out / NEWS).is_file():
             files[NEWS] = self.out / NEWS
+        if stage.calibrates and self.held:
+            files[HELD] = self.held
         return files
 
     def file_keys(self, stage: Stage) -> list[str]:
@@ -125,8 +129,11 @@ class Store:
         now = {name: self.checksums.of(out / stage.name / name) for name in record.outputs}
         if lost := [name for name in now if now[name] is None]:
             return Status("missing", f"{stage.name}/{lost[0]} is missing")
+        recipe = self.recipe(stage)
+        if HELD not in record.recipe.inputs and recipe.inputs.get(HELD) == now.get(Path(HELD).name):
+            recipe.inputs.pop(HELD, None)  # The stage fitted the very calibration that is held.
         reasons = [
-            *self.recipe(stage).changes_from(record.recipe, _settings(Study(), stage)),
+            *recipe.changes_from(record.recipe, _settings(Study(), stage)),
             *(f"{stage.name}/{n} is damaged or edited" for n in now if now[n] != record.outputs[n]),
         ]
         more = f", and {len(reasons) - 3} more" if len(reasons) > 3 else ""

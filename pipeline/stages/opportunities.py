@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.demand.candidates import territory_miles
 from pipeline.demand.track import company_counties, study_track
 from pipeline.errors import CAUTION, InputError
-from pipeline.market.choice.calibration import CALIBRATION
+from pipeline.market.choice.calibration import CALIBRATION, Calibration
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.scoring.scan import scan
 from pipeline.stages.context import Job
@@ -19,6 +19,7 @@ from pipeline.stages.sites import (
     stored_sites,
     with_counties,
 )
+from pipeline.stages.table import HELD
 from pipeline.stages.terminals import COSTS
 from pipeline.store.tables import read_table, write_table
 from pipeline.study.finance import Finance
@@ -46,12 +47,13 @@ def run(job: Job) -> None:
         instance_tables(job, sites, dating_of(job, freight["scenarios"])) | freight
     )
     options = Options(**dict(model), scenarios=job.study.solver.scenarios, finance=finance)
-    transport = TransportModel(instance, options, memo=job.memo)
+    held = Calibration.read(job.stored(HELD)) if HELD in job.inputs else None
+    transport = TransportModel(instance, options, held, job.memo)
     transport.calibration.write(job.folder / CALIBRATION)
     found = scan(transport)
     spacing = sites.terminals[["terminal", "own_miles"]]
     scores = found.sites.rename(columns={"site": "terminal"}).merge(counties).merge(spacing)
-    own = sites.terminals.query("role == 'own' and status == 'open'")
+    own = sites.terminals.query("role == 'own' and status in ['open', 'planned']")
     scores["territory_miles"] = territory_miles(scores, own)
     write_table(job.folder / "counties.parquet", scores)
     for name, table in {

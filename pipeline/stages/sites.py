@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.demand.candidates import screen_sites
+from pipeline.demand.candidates import OPEN_IN_FUTURE, OPEN_TODAY, screen_sites
 from pipeline.demand.places import positions
 from pipeline.demand.ports import docks
 from pipeline.errors import InputError
@@ -86,6 +86,7 @@ def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSi
         sites.terminals,
         sites.spacing,
         closed=job.study.terminals.closed,
+        planned=job.study.terminals.planned,
         off_network=access["point"][needed & ~access["reached"]].tolist(),
         min_spacing_miles=min_spacing_miles,
     )
@@ -97,7 +98,10 @@ def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSi
 
 
 def instance_tables(job: Job, sites: RoutedSites, dating: Dating) -> dict[str, pd.DataFrame]:
-    """Return an instance but for its lanes and scenarios. With closures, `today/` has them open."""
+    """Return an instance but for its lanes and scenarios.
+
+    If terminals close or are planned, `today/` has the network without those changes.
+    """
     terminals = dating.with_lifts_moved(sites.terminals, assume_observed=job.study.dated)
     status, services = terminals["status"], None
     if path := job.study.file("services.path"):
@@ -109,9 +113,9 @@ def instance_tables(job: Job, sites: RoutedSites, dating: Dating) -> dict[str, p
             terminals["terminal"][status == "open"]
         )
         services = services[~services[_PAIR].isin(idle).any(axis=1)]
-    tables = _among(sites, terminals[status == "open"], services)
-    if job.study.terminals.closed:
-        today = _among(sites, terminals[status.isin(["open", "closed"])], services)
+    tables = _among(sites, terminals[status.isin(OPEN_IN_FUTURE)], services)
+    if job.study.terminals.closed or job.study.terminals.planned:
+        today = _among(sites, terminals[status.isin(OPEN_TODAY)], services)
         tables |= {f"today/{name}": table for name, table in today.items()}
     if job.study.ports.listed():
         tables["ports"] = read_table(job.stored("containers/ports.parquet"))
@@ -129,10 +133,10 @@ def check_commitments(lanes: pd.DataFrame, sites: RoutedSites) -> None:
     """Refuse a shipper whose terminal could never open, since the solver does not see that site."""
     terminals, committed = sites.terminals, lanes.get("committed", pd.Series(dtype="str"))
     named = terminals["terminal"].isin(committed.dropna().unique())
-    for site in terminals[named & ~terminals["status"].isin(["open", "closed"])].itertuples():
+    for site in terminals[named & ~terminals["status"].isin(OPEN_TODAY)].itertuples():
         raise InputError(
             f"shippers.path commits freight to {site.terminal}, which is {site.status}. Blank that "
-            "cell, or check terminals.min_spacing_miles and its lat and lon."
+            "cell, or check terminals.min_spacing_miles, terminals.planned and its lat and lon."
         )
 
 

@@ -16,6 +16,7 @@ from pipeline.stages.calendar import Dating
 from pipeline.stages.context import Job
 from pipeline.stages.freight import read_freight
 from pipeline.stages.sites import instance_of
+from pipeline.stages.table import HELD
 from pipeline.store.atomic import write_json
 from pipeline.store.notes import collecting_warnings
 from pipeline.store.tables import read_table
@@ -49,7 +50,9 @@ class StoredProblem(NamedTuple):
     @classmethod
     def for_job(cls, job: Job) -> "StoredProblem":
         years = job.stored_by("select") if job.study.finance else {}
-        return cls.of(job.stored_by("scenarios") | years, job.study.options(), job.study, job.memo)
+        held = {CALIBRATION: job.stored(HELD)} if HELD in job.inputs else {}
+        files = job.stored_by("scenarios") | years | held
+        return cls.of(files, job.study.options(), job.study, job.memo)
 
     def calibrated_by(self, path: Path) -> "StoredProblem":
         """Return the problem with a stored calibration."""

@@ -11,6 +11,9 @@ from pipeline.study.settings import NO_BEARING, Study
 
 Names = tuple[str, ...]
 
+HELD = "held/calibration.json"
+"""In a what-if's case, the calibration that its stages take in place of fitting one."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -30,6 +33,7 @@ class Stage:
     bundled: Names = ()
     files: Names | None = None
     tells_news: bool = False  # It is also given what has changed since earlier runs.
+    calibrates: bool = False  # It fits the model, unless it is given the file `HELD`.
     implied: bool = False  # It is brought up to date for a later stage that is run alone.
 
     @property
@@ -65,7 +69,8 @@ _INSTANCE_READS = (
     *_in("distances", "drayage linehaul spacing access"),
 )
 _INSTANCE_SETTINGS = (
-    *("scenarios", "containers", "services", "terminals.closed", "dated", "appraised"),
+    *("scenarios", "containers", "services", "dated", "appraised"),
+    *_keys("terminals", "closed planned"),
     *_keys("demand", "year forecast illustrative"),
     *_PORTS + _keys("ports", "payload_lb dock_miles"),
     *_keys("monte_carlo", "draws sigma correlation_miles seed"),
@@ -125,7 +130,7 @@ _BEFORE_REPORT = (
         may_write=(*_tables("existing"), "corrections.csv"),
         settings=(
             *_keys("terminals", "path source layer columns railroad competitors generate"),
-            *_keys("terminals", "corrections as_of"),
+            *_keys("terminals", "corrections as_of planned"),
             *(*_COSTS, "scores_counties", "dated"),
         ),
         bundled=("terminal_corrections.csv",),
@@ -174,12 +179,13 @@ _BEFORE_REPORT = (
             "solver.scenarios",
             "lift_surcharge",
         ),
+        calibrates=True,
     ),
     Stage(
         "scenarios",
         "Build the demand scenarios and screen the candidates",
         writes=_tables("terminals drayage linehaul lanes scenarios sites growth"),
-        # With closures, the instance also holds today's network, which still has those terminals.
+        # With closed or planned terminals, the instance also holds today's network.
         may_write=_in("today", "terminals drayage linehaul services")
         + _tables("ports services opportunities opportunity_lanes")
         + (_CALIBRATION,),
@@ -195,6 +201,7 @@ _BEFORE_REPORT = (
         writes=("result.json", _CALIBRATION),
         reads=("scenarios/",),
         settings=("model", "solver", "finance"),
+        calibrates=True,
     ),
     Stage(
         "analyse",
@@ -280,7 +287,7 @@ def stages_of(study: Study) -> dict[str, Stage]:
                 "finance",
                 "emissions",
                 "model",
-                *_keys("solver", "sizing must_not_open"),
+                *_keys("solver", "sizing must_open must_not_open"),
             ),
         )
         extend("report", (f"opportunities/{NOTES}",))

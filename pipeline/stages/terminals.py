@@ -45,6 +45,7 @@ def run(job: Job) -> None:
         columns=dict(settings.columns.items()),
         layer=settings.layer,
         corrections=_corrections(study),
+        planned=settings.planned,
     )
     if len(changes):
         changes.to_csv(job.folder / "corrections.csv", index=False, lineterminator="\n")

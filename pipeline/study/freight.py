@@ -255,6 +255,9 @@ class TerminalSettings(Section):
     West."""
     closed: Several[Text] = ()
     """Existing terminals that every plan closes."""
+    planned: Several[Text] = ()
+    """[Terminals that are absent today](whatif.md#planned-terminals) and open in every future,
+    such as a rival's next one."""
     fixed_cost: Amount | None = None
     """Fill candidates' blanks: dollars a year, per container of capacity, and per lift."""
     variable_cost: Amount | None = None

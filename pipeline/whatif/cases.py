@@ -16,63 +16,61 @@ from pipeline.siting import generators
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result, plan_name
 from pipeline.stages.freight import SHARED
-from pipeline.stages.runs import Run, Schedule, run_stages
+from pipeline.stages.runs import Run
 from pipeline.stages.solve import StoredProblem, check_screening
 from pipeline.stages.table import upstream
 from pipeline.store.atomic import write_text
 from pipeline.store.history import read_result
 from pipeline.store.notes import NOTES, gather_notes
-from pipeline.study.catalogue import Source
 from pipeline.study.loading import changed
 from pipeline.study.settings import Study
 from pipeline.study.solver import Options
+from pipeline.whatif.kinds import is_calibrated
+from pipeline.whatif.runs import CaseRun
 
 FOLDER = "whatif"
 
 Row = dict[str, Any]
-Question = Callable[[Run], list[Row]]
+Question = Callable[[CaseRun], list[Row]]
 
 _CASE_STUDY_2_SCENARIOS = 45
 
 
-def best_plan(run: Run, judge: Callable[[Run], StoredProblem] | None = None) -> list[Row]:
+def best_plan(run: CaseRun, judge: Callable[[CaseRun], StoredProblem] | None = None) -> list[Row]:
     """Solve the case's study. A `judge` gives the scenarios in which its profit is counted."""
-    _run_until(run, "solve")
+    run.until("solve")
     result = read_result(run.store.stored("solve/result.json"))
     row = _row(result, run.study.model.objective) | _notes(run)
     if run.study.finance:
-        solved = _stored(run, run.study.options()).calibrated_by(
-            run.store.stored(f"solve/{CALIBRATION}")
-        )
+        solved = run.problem().calibrated_by(run.store.stored(f"solve/{CALIBRATION}"))
         row |= _appraised(result, solved.prepare_again())
     return [row | _judged(result, judge(run).prepare_again()) if judge else row]
 
 
-def on_every_scenario(run: Run, source: Run | None = None) -> StoredProblem:
+def on_every_scenario(run: CaseRun, source: CaseRun | None = None) -> StoredProblem:
     """Return a case's problem with all of its scenarios, or with those of another run."""
     options = run.study.options().changed(scenarios=None, q=None, max_q=None)
     # The case keeps its own candidates, since other odds may have shortlisted other counties.
-    freight = {name: _files(source or run)[name] for name in SHARED}
-    files = {name: path for name, path in _files(run).items() if name != CALIBRATION}
+    freight = {name: (source or run).files()[name] for name in SHARED}
+    files = {name: path for name, path in run.files().items() if name != CALIBRATION}
+    files |= {CALIBRATION: run.store.held} if run.store.held else {}
     return StoredProblem.of(files | freight, options, run.study, run.memo)
 
 
-def today(run: Run) -> list[Row]:
+def today(run: CaseRun) -> list[Row]:
     """Open nothing and close nothing."""
-    _run_until(run, "scenarios")
-    shares = carrier_shares(
-        _stored(run, run.study.options()).prepare_again().transport.today.no_build
-    )
+    run.until("scenarios")
+    shares = carrier_shares(run.problem().prepare_again().transport.today.no_build)
     gains = ["expected_profit", "network_profit", *["npv"] * bool(run.study.finance)]
     return [{**dict.fromkeys(gains, 0.0), "sites": _listed(()), **_shares(shares)}]
 
 
-def named_sites(sites: Sequence[str], run: Run) -> list[Row]:
+def named_sites(sites: Sequence[str], run: CaseRun) -> list[Row]:
     """Compare some sites with the best set of their number, scenario by scenario."""
-    _run_until(run, "scenarios")
+    run.until("scenarios")
     options = run.study.options()
     check_screening(run.store.stored("scenarios/sites.parquet"), options.changed(must_open=sites))
-    problem = _stored(run, options).prepare()
+    problem = run.problem(options).prepare()
     optimum = problem.solve()
     plans = {"named": problem.plan(sites), "optimum": problem.plan(optimum.added)}
     about: Row = {"proven_optimal": optimum.proven_optimal}
@@ -93,7 +91,7 @@ def named_sites(sites: Sequence[str], run: Run) -> list[Row]:
     return rows
 
 
-def case_study_2(scenarios: int, run: Run) -> list[Row]:
+def case_study_2(scenarios: int, run: CaseRun) -> list[Row]:
     """Solve the first scenarios of a generated network like the paper's second case study."""
     seed = run.study.solver.seed
     instance = generators.case_study_2(scenarios=_CASE_STUDY_2_SCENARIOS, seed=seed)
@@ -109,6 +107,7 @@ class Case:
     labels: Mapping[str, Any]
     changes: Mapping[str, Any] = field(default_factory=dict)
     question: Question = best_plan
+    holds: bool = True  # If not, it is calibrated anew whatever it changes.
 
 
 class CaseTask(NamedTuple):
@@ -119,34 +118,22 @@ class CaseTask(NamedTuple):
     case: Case
 
 
-class _CaseRun(Run):
-    """A case's run. It does without an optional download that its study has just had to."""
-
-    def __init__(self, task: CaseTask, folder: Path) -> None:
-        super().__init__(changed(task.study, task.case.changes), folder, base=task.out)
-        self._tried = [one for one in Run(task.study, task.out).sources() if one.optional]
-
-    def sources(self, schedule: Schedule | None = None) -> list[Source]:
-        return [one for one in super().sources(schedule) if one not in self._tried]
-
-
 def answer_case(task: CaseTask) -> list[Row]:
     """Return a case's rows. One that cannot be solved gives its reason and spares the others."""
     name = hashlib.sha256(json.dumps(task.case.changes, sort_keys=True).encode()).hexdigest()[:12]
-    run = _CaseRun(task, task.out / FOLDER / "cases" / name)
+    study = changed(task.study, task.case.changes)
+    run = CaseRun(Run(task.study, task.out), study, task.out / FOLDER / "cases" / name)
     try:
-        rows = task.case.question(run)
+        calibration = "refitted" if is_calibrated(study) else "none"
+        if task.case.holds:
+            calibration = run.hold_calibration()
+        rows = [row | {"calibration": calibration} for row in task.case.question(run)]
     except InputError as error:
         rows = [{"problem": str(error)}]
     return [{**task.case.labels, **row} for row in rows]
 
 
-def _run_until(run: Run, stage: str) -> None:
-    with run.locked():
-        run_stages(run, run.schedule(until=stage))
-
-
-def _notes(run: Run) -> Row:
+def _notes(run: CaseRun) -> Row:
     """Write the case's own ledger, and give its tons and what its own stages warned of."""
     stages = [*upstream(run.store.stages, "solve"), "solve"]
     notes = {name: run.store.stored(f"{name}/{NOTES}") for name in stages}
@@ -156,16 +143,8 @@ def _notes(run: Run) -> Row:
     _, warnings = gather_notes(
         {n: path for n, path in notes.items() if run.store.home(n) == run.out}
     )
-    return {"tons": ledger[-1].tons, "warnings": "\n".join(warnings), "case": run.out.name}
-
-
-def _stored(run: Run, options: Options) -> StoredProblem:
-    return StoredProblem.of(_files(run), options, run.study, run.memo)
-
-
-def _files(run: Run) -> dict[str, Path]:
-    files = run.store.reads(run.store.stages["solve"])
-    return {name.partition("/")[2]: path for name, path in files.items()}
+    warned = "\n".join([*run.fit_warnings, *warnings])
+    return {"tons": ledger[-1].tons, "warnings": warned, "case": run.out.name}
 
 
 def _row(result: Result, objective: str) -> Row:

@@ -46,6 +46,8 @@ def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
     labels = list(whatif.cases[0].labels) or ["scenario"]
     table = table[list(dict.fromkeys([*labels, lead := _lead(whatif, table), *table]))]
     direct = max(table.pop("direct_label").dropna()) if "direct_label" in table else ""
+    if whatif.generated:  # Its network is not the study's, and has no calibration.
+        table["calibration"] = "none"
     if "own_share_change" in whatif.printed:
         table["own_share_change"] = table["own_share"] - table["own_share"].iloc[0]
     illustrative = whatif.generated or run.study.demand.illustrative
@@ -60,8 +62,11 @@ def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
 
 def _lead(whatif: WhatIf, table: pd.DataFrame) -> str:
     """Name the figure that means the same in every row. A regret has its own benchmark in each."""
-    changed = {key for case in whatif.cases for key in case.changes}
-    whole_company = changed & {"terminals.closed", "model.objective"}
+    whole_company = whatif.cases[0].labels.keys() & {
+        "closed",
+        "terminals.closed",
+        "model.objective",
+    }
     usual = ["network_profit"] if whole_company else ["npv", "expected_profit"]
     preferred = ("overall_npv", "overall_profit", *usual, "named_profit")
     return next(name for name in preferred if name in table)

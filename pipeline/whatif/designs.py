@@ -26,6 +26,7 @@ from pipeline.whatif.cases import (
     on_every_scenario,
     today,
 )
+from pipeline.whatif.runs import CaseRun
 
 _REGRET_CRITERIA = ("minimax-regret", "expected-regret")
 _LIKELIEST = 0.7
@@ -85,7 +86,27 @@ def sweep(study: Study, variations: Sequence[tuple[str, Sequence[Any]]]) -> What
         changed(study, changes)  # A bad key or value is refused before anything runs.
     question = _JUDGED if "solver.scenarios" in values else best_plan
     cases = [Case({k: _label(v) for k, v in one.items()}, one, question) for one in combinations]
+    if "terminals.planned" in values:
+        cases = _with_one_today(study, cases)
     return WhatIf("sweep", "Profit, sites and market shares by setting", cases, _MARKET)
+
+
+def _with_one_today(study: Study, cases: Sequence[Case]) -> list[Case]:
+    """Keep out of today's network every terminal that the study or any of the cases plans.
+
+    A case that does not plan one of them then never has it: it is both planned and closed.
+    """
+    settings = [changed(study, case.changes).terminals for case in cases]
+    every = sorted({name for one in (study.terminals, *settings) for name in one.planned})
+    changes = (
+        {
+            "terminals.planned": every,
+            "terminals.closed": [*one.closed, *(k for k in every if k not in one.planned)],
+        }
+        for one in settings
+    )
+    pairs = zip(cases, changes, strict=True)
+    return [replace(case, changes={**case.changes, **more}) for case, more in pairs]
 
 
 def closures(run: Run, sizes: Sequence[int] = (1, 2)) -> WhatIf:
@@ -134,12 +155,13 @@ def odds(study: Study, names: Sequence[str], rows: Sequence[Sequence[float]]) ->
             if rows
             else {"likeliest": names[row.index(_LIKELIEST)]}
         )
-        cases.append(Case(labels, changes, partial(_judged_by_the_study, study)))
+        cases.append(Case(labels, changes, _judged_by_the_study))
     return WhatIf("odds", "The site with least expected regret, by the odds", cases, _PLAN)
 
 
-def _judged_by_the_study(study: Study, run: Run) -> list[Row]:
-    return best_plan(run, partial(on_every_scenario, source=Run(study, run.store.base)))
+def _judged_by_the_study(run: CaseRun) -> list[Row]:
+    source = CaseRun(run.base, run.base.study, run.base.out)
+    return best_plan(run, partial(on_every_scenario, source=source))
 
 
 def each_scenario(run: Run) -> WhatIf:
@@ -180,7 +202,10 @@ def sites(study: Study, names: Sequence[str]) -> WhatIf:
 
 
 def paper(run: Run) -> list[WhatIf]:
-    """The experiments of Fotuhi and Huynh (2015), under the paper's numbers."""
+    """The experiments of Fotuhi and Huynh (2015), under the paper's numbers.
+
+    The paper has no calibration. In a study that has one, each case is a study of its own.
+    """
     study = run.study
     if len(study.scenarios) < max(_TABLE_6_SCENARIOS):
         raise InputError(
@@ -202,7 +227,10 @@ def paper(run: Run) -> list[WhatIf]:
         "table-8": sweep(study, drayage),
         "figure-5": closures(run),
     }
-    return [replace(whatif, name=name) for name, whatif in numbered.items()]
+    return [
+        replace(whatif, name=name, cases=[replace(case, holds=False) for case in whatif.cases])
+        for name, whatif in numbered.items()
+    ]
 
 
 def _scenarios(run: Run) -> list[str]:
@@ -212,5 +240,5 @@ def _scenarios(run: Run) -> list[str]:
 
 def _label(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return " ".join(str(item) for item in value)
+        return " ".join(str(item) for item in value) or "none"
     return "none" if value is None else str(value) if isinstance(value, dict) else value
