@@ -12,10 +12,8 @@ REPLAYS = "replays"
 
 
 def is_record(path: Path | str | None) -> bool:
-    """Tell a run's record from a study file, which is TOML whatever it is called."""
-    if path is None or Path(path).suffix.lower() != ".json":
-        return False
-    return not Path(path).is_file() or Path(path).read_bytes().lstrip()[:1] in (b"{", b"")
+    """Tell a run's record from a study file."""
+    return path is not None and Path(path).suffix.lower() == ".json"
 
 
 def folder_of(path: Path) -> Path:
