@@ -88,7 +88,7 @@ def test_a_lost_worker_changes_nothing(shell, own_server, scheduler, study, out,
     for table in undisturbed.glob("distances/*"):
         assert (out / "distances" / table.name).read_bytes() == table.read_bytes()
     (flow_run,) = own_server.flow_runs("Completed")
-    wait_for(lambda: {"route-chunk-1", "solve-scenario-2"} <= set(own_server.tasks(flow_run)))
+    wait_for(lambda: {"route-chunk-1", "solve-scenarios-1"} <= set(own_server.tasks(flow_run)))
 
 
 @pytest.mark.slow
