@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from data.build import counties, flows, gazetteer, networks, starter, track
+from data.build import cities, counties, flows, gazetteer, networks, starter, track
 
 DATA = Path(__file__).resolve().parents[1]
 
@@ -20,6 +20,7 @@ def main() -> None:
         sys.path.insert(0, packages)
         counties.build(DATA / "reference")
         gazetteer.build(DATA / "reference")
+        cities.build(DATA / "reference")
         networks.build(DATA / "reference")
         track.build(DATA / "reference")
     people = pd.read_parquet(DATA / "reference" / "counties.parquet")

@@ -16,6 +16,7 @@ from pipeline.stages.runs import Run, run_stages
 from pipeline.study.loading import load_study
 
 if TYPE_CHECKING:
+    from pipeline.whatif.comparison import Comparison
     from pipeline.whatif.designs import WhatIf
 
 
@@ -91,14 +92,15 @@ def scenarios(
 
 def sites(
     names: Annotated[
-        list[str], typer.Option("--site", metavar="NAME", help="A site to open. Repeatable.")
+        list[str],
+        typer.Option("--site", metavar="NAME", help="A candidate, county or town. Repeatable."),
     ],
     study: StudyFile = None,
     out: Out = None,
     overrides: Overrides = None,
     no_prefect: NoPrefect = False,
 ) -> None:
-    """Compare sites that you name with the optimum."""
+    """Set a candidate, county or town beside the best site, and say why they differ."""
     from pipeline.whatif import designs
 
     run = _open(study, out, overrides)
@@ -150,5 +152,11 @@ def _answer(
                 from flows.whatif import run_whatifs
 
                 summary, comparisons = run_whatifs(run, name, design)
-    texts = (f"{one.text}\n\nTable and chart: {near(one.path)}, .png" for one in comparisons)
-    say(*texts, warnings_text(summary))
+    say(*map(_with_its_files, comparisons), warnings_text(summary))
+
+
+def _with_its_files(one: "Comparison") -> str:
+    text = f"{one.text}\n\nTable and chart: {near(one.path)}, .png"
+    if one.side_by_side:
+        text += f"\nBoth sites' figures and catchments: {near(one.side_by_side)}, .png"
+    return text

@@ -74,6 +74,9 @@ class Appraisal(BaseModel):
     close_runners_up: tuple[str, ...] = ()
     safe_runners_up: tuple[str, ...] = ()
 
+    rival: str | None = None
+    npv_if_rival_follows: float | None = None
+
 
 @dataclass(frozen=True)
 class Facts:

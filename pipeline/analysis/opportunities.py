@@ -75,4 +75,4 @@ def _outside_territory(counties: pd.DataFrame, limit: float | None) -> "pd.Serie
 def main_lanes(ranked: pd.DataFrame, lanes: pd.DataFrame) -> pd.DataFrame:
     """Return each county's largest markets, in the counties' order."""
     found = ranked[["county", "terminal"]].merge(lanes, left_on="terminal", right_on="site")
-    return found[["county", "market", "lat", "lon", "lifts"]]
+    return found[["county", "market", "lat", "lon", "lifts", "trains_per_week"]]

@@ -8,6 +8,7 @@ from pipeline.analysis.answers import Analysis
 from pipeline.analysis.appraisal.solved import appraise_result, single_sites
 from pipeline.analysis.facts import Facts
 from pipeline.analysis.opportunities import with_full_values, with_sources
+from pipeline.analysis.rival import rival_follows
 from pipeline.demand.draws import draw_growth
 from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result
@@ -64,6 +65,10 @@ def analyse(
     if isinstance(problem.solver, ShortlistSolver):
         gaps.warn_of_gaps(impact)
     appraisal, money = appraise_result(study, problem, result, impact, error, tables)
+    if appraisal and len(rival := rival_follows(plan, impact, error.sigma, random.seed)):
+        tables["rival_follows"], row = rival, rival.iloc[0]
+        followed = {"rival": row["railroad"], "npv_if_rival_follows": float(row["npv_if_followed"])}
+        appraisal = appraisal.model_copy(update=followed)
     if counties is not None:
         valued = single_sites(study, problem, counties, money)
         if len(valued):

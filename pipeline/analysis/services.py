@@ -7,7 +7,7 @@ from pipeline.arrays import Floats
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.choice.trains import trains_per_week
-from pipeline.market.scoring.scan import lanes_by_market, market_names
+from pipeline.market.scoring.scan import lanes_by_market, market_terminals
 from pipeline.study.choice import Trains
 
 FEWEST_LIFTS = 0.5  # a year: any fewer, and a lane is not listed
@@ -60,7 +60,7 @@ def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> p
     lanes = lanes_by_market(
         transport,
         names,
-        market_names(transport, after),
+        market_terminals(transport, after),
         outbound=flows[0],
         inbound=flows[1],
         lifts=flows.sum(axis=0),
@@ -70,4 +70,5 @@ def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> p
     for total in ("rail_miles", "saving_per_container"):
         lanes[total] /= lanes["lifts"]
     weekly = trains_per_week(trains, lanes["outbound"].to_numpy(), lanes["inbound"].to_numpy())
-    return lanes.assign(trains_per_week=weekly)[lanes["lifts"] >= FEWEST_LIFTS]
+    lanes.insert(len(lanes.columns) - 1, "trains_per_week", weekly)
+    return lanes[lanes["lifts"] >= FEWEST_LIFTS]

@@ -271,8 +271,8 @@ def credits_of(study: Study, track: str | None = None) -> list[Credit]:
         Credit("Freight", freight),
         Credit(
             "Counties",
-            f"{census}: US Census Bureau. The bundled county centres draw on GeoNames "
-            f"(CC BY 4.0).{supplied}",
+            f"{census}: US Census Bureau. The bundled county centres and markets' names draw on "
+            f"GeoNames (CC BY 4.0).{supplied}",
             "Boundaries: US Census Bureau",
         ),
         _network("Roads", network.road),

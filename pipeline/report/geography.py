@@ -9,12 +9,10 @@ import pandas as pd
 import shapely
 
 from pipeline.analysis.answers import Analysis
+from pipeline.analysis.catchments import core_places
 
 CRS = "EPSG:4326"
 
-# Every county within the drayage limit sends a terminal something, so an outline of them all
-# would only draw that limit. The outline holds this much of the terminal's lifts instead.
-CORE_SHARE = 0.8
 _SLIVER = 0.003  # Square degrees: about ten square miles.
 
 
@@ -71,14 +69,6 @@ def locate(
         opportunities=_with_shapes(analysis["opportunities"], counties.set_index("county")),
         track=_with_shapes(track, counties.set_index("county")),
     )
-
-
-def core_places(catchments: pd.DataFrame) -> pd.DataFrame:
-    """Keep the places nearest to each site, until they hold `CORE_SHARE` of its lifts."""
-    ranked = catchments.sort_values("drayage_miles", kind="stable")
-    lifts = ranked.groupby("site")["lifts"]
-    held_before = lifts.cumsum() - ranked["lifts"]
-    return ranked.loc[held_before < CORE_SHARE * lifts.transform("sum"), ["site", "place"]]
 
 
 def outline_of(counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -17,11 +17,13 @@ from jinja2 import (
 )
 
 from pipeline.analysis.answers import Analysis
+from pipeline.analysis.catchments import CORE_SHARE
+from pipeline.analysis.lanes import train_lanes
 from pipeline.errors import cautions, in_words
 from pipeline.ledger import ADDED
 from pipeline.report import formats, summary, verdict
 from pipeline.report.basis import Credit
-from pipeline.report.geography import CORE_SHARE, Geography
+from pipeline.report.geography import Geography
 from pipeline.report.map_page import map_data, svg_path, svg_paths
 from pipeline.report.news import News
 from pipeline.report.scene import COLOURS, STARRED, SYMBOLS, Scene
@@ -103,6 +105,7 @@ def render_page(contents: Contents, scene: Scene, drawings: Mapping[str, tuple[s
         starred=STARRED,
         added=ADDED,
         core_share=CORE_SHARE,
+        train_lanes=train_lanes,
         style=_text_of("page.css") + _text_of("map.css"),
         script=script,
         script_sha256=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import Proj
 
+from pipeline.analysis.lanes import train_lanes
 from pipeline.report.formats import start_of
 from pipeline.report.geography import Geography, outline_of
 from pipeline.report.labels import place_labels
@@ -88,7 +89,7 @@ class Box(NamedTuple):
 class Scene:
     """The layers in map units, with y running south. `home` frames the region, `whole` all.
 
-    `terminals` includes the ports. `flows` are the new sites' largest rail lanes, and
+    `terminals` includes the ports. `flows` are the new sites' largest lanes for trains, and
     `county_lanes` those that a terminal in each scored county would have. `track` covers the
     counties that the company reaches but that have no score, such as those outside the region.
     """
@@ -152,10 +153,12 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
         track=project(outline_of(track[~track["county"].isin(scores.get("county", []))])),
         terminals=_labelled(placed(pd.concat([terminals, ports], ignore_index=True))),
         flows=_largest(
-            pd.DataFrame(geography.rail_lanes).assign(line=project(geography.rail_lanes))
+            train_lanes(
+                pd.DataFrame(geography.rail_lanes).assign(line=project(geography.rail_lanes))
+            )
         ),
         opportunities=_ranked(placed(scores)),
-        county_lanes=placed(county_lanes),
+        county_lanes=placed(train_lanes(county_lanes)),
         shadings=shadings_of(places, scores, knows_track=not track.empty),
         home=box_around(np.concatenate([shapes[in_focus], spots[is_site]])),
         whole=box_around(np.concatenate([shapes[has_freight], spots])),

@@ -132,6 +132,8 @@ class CaseTable:
 
     def _calibrations(self) -> list[str]:
         """Explain each word of the column `calibration`, but for `none`."""
+        if self.lead == "named_profit":  # Naming a site changes nothing that is calibrated.
+            return []
         done = set(self.table.get("calibration", ()))
         return [text for word, text in _CALIBRATIONS.items() if word in done]
 

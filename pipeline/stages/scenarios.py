@@ -82,6 +82,7 @@ def _with_best_counties(
     study = job.study
     options = Options(**dict(study.model), sizing=study.solver.sizing, finance=study.finance)
     ranked = rank_counties(scanned, study, dating.applied(options), settings)
+    ranked["candidate"] |= ranked["terminal"].isin(study.solver.must_open)
     write_table(job.folder / "opportunities.parquet", ranked)
     write_table(job.folder / "opportunity_lanes.parquet", main_lanes(ranked, lanes))
     best = ranked[ranked["candidate"]].rename(columns={"county": "place"})

@@ -179,6 +179,7 @@ _BEFORE_REPORT = (
             "solver.scenarios",
             "lift_surcharge",
         ),
+        bundled=_tables("cities"),
         calibrates=True,
     ),
     Stage(
@@ -215,6 +216,7 @@ _BEFORE_REPORT = (
             *_in("places", "points"),
         ),
         settings=("model", "solver", "finance", "monte_carlo", "emissions"),
+        bundled=_tables("cities"),
         implied=True,
     ),
 )

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from pipeline.siting.problem import SitingProblem
 from pipeline.siting.result import Result, plan_name
 from pipeline.stages.freight import SHARED
 from pipeline.stages.runs import Run
-from pipeline.stages.solve import StoredProblem, check_screening
+from pipeline.stages.solve import StoredProblem
 from pipeline.stages.table import upstream
 from pipeline.store.atomic import write_text
 from pipeline.store.history import read_result
@@ -62,33 +62,7 @@ def today(run: CaseRun) -> list[Row]:
     run.until("scenarios")
     shares = carrier_shares(run.problem().prepare_again().transport.today.no_build)
     gains = ["expected_profit", "network_profit", *["npv"] * bool(run.study.finance)]
-    return [{**dict.fromkeys(gains, 0.0), "sites": _listed(()), **_shares(shares)}]
-
-
-def named_sites(sites: Sequence[str], run: CaseRun) -> list[Row]:
-    """Compare some sites with the best set of their number, scenario by scenario."""
-    run.until("scenarios")
-    options = run.study.options()
-    check_screening(run.store.stored("scenarios/sites.parquet"), options.changed(must_open=sites))
-    problem = run.problem(options).prepare()
-    optimum = problem.solve()
-    plans = {"named": problem.plan(sites), "optimum": problem.plan(optimum.added)}
-    about: Row = {"proven_optimal": optimum.proven_optimal}
-    for label, plan in plans.items():
-        capacity = dict(zip(problem.names(plan.sites), plan.capacity.tolist(), strict=True))
-        about |= {f"{label}_sites": _listed(capacity), f"{label}_capacity": sum(capacity.values())}
-        if run.study.finance:
-            about[f"{label}_npv"] = plan_npv(plan)
-    rows = []
-    for column, scenario in enumerate(optimum.scenarios):
-        profits = {label: float(plan.profit[column]) for label, plan in plans.items()}
-        # An unproven best can be beaten by the named sites, and a regret is never negative.
-        best = max(scenario.best_profit, *profits.values())
-        row: Row = {"scenario": scenario.name, "probability": scenario.probability}
-        for label, profit in profits.items():
-            row |= {f"{label}_profit": profit, f"{label}_regret": best - profit}
-        rows.append(row | about)
-    return rows
+    return [{**dict.fromkeys(gains, 0.0), "sites": listed(()), **_shares(shares)}]
 
 
 def case_study_2(scenarios: int, run: CaseRun) -> list[Row]:
@@ -154,7 +128,7 @@ def _row(result: Result, objective: str) -> Row:
         if objective == "network"
         else result.expected_profit,
         "network_profit": result.network_profit,
-        "sites": _listed(result.selected, result.expanded),
+        "sites": listed(result.selected, result.expanded),
         "capacity": sum(result.added.values()),
         "capacity_by_site": "; ".join(f"{size:,.0f}" for size in result.added.values()),
         "criterion": result.criterion,
@@ -164,7 +138,7 @@ def _row(result: Result, objective: str) -> Row:
         "proven_optimal": result.proven_optimal,
     } | (
         {
-            "best_build": _listed(built.selected, built.expanded),
+            "best_build": listed(built.selected, built.expanded),
             "best_build_profit": built.expected_profit,
         }
         if (built := result.best_build)
@@ -186,7 +160,8 @@ def _judged(result: Result, problem: SitingProblem) -> Row:
     return {"overall_profit": float(profit)} | ({} if npv is None else {"overall_npv": npv})
 
 
-def _listed(sites: Iterable[str], expanded: Iterable[str] = ()) -> str:
+def listed(sites: Iterable[str], expanded: Iterable[str] = ()) -> str:
+    """Write a plan's sites for one cell of a table."""
     return "; ".join([*sites, *(plan_name((), [name]) for name in expanded)]) or "none"
 
 

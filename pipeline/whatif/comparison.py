@@ -15,6 +15,7 @@ from pipeline.store import atomic
 from pipeline.store.records import STATE
 from pipeline.whatif.cases import FOLDER, CaseTask, Row, answer_case
 from pipeline.whatif.designs import WhatIf
+from pipeline.whatif.named_sites import SIDE_BY_SIDE
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ class Comparison(NamedTuple):
     table: pd.DataFrame
     text: str
     path: Path
+    side_by_side: Path | None = None  # the CSV file of two plans' figures, if it compares two
 
 
 def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
@@ -48,16 +50,24 @@ def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
     direct = max(table.pop("direct_label").dropna()) if "direct_label" in table else ""
     if whatif.generated:  # Its network is not the study's, and has no calibration.
         table["calibration"] = "none"
+    beside = table.pop(SIDE_BY_SIDE).iloc[0] if SIDE_BY_SIDE in table else None
     if "own_share_change" in whatif.printed:
         table["own_share_change"] = table["own_share"] - table["own_share"].iloc[0]
     illustrative = whatif.generated or run.study.demand.illustrative
     shown = CaseTable(whatif.title, illustrative, table, labels, lead, whatif.printed, direct)
     with atomic.workspace(run.out / STATE / "work") as work:
-        marked = table.assign(flows="illustrative") if illustrative else table
-        write_csv(marked, work / f"{whatif.name}.csv")
+        mark = {"flows": "illustrative"} if illustrative else {}
+        write_csv(table.assign(**mark), work / f"{whatif.name}.csv")
         shown.draw(work / f"{whatif.name}.png")
+        if beside:
+            write_csv(beside.table().assign(**mark), work / f"{whatif.name}-compared.csv")
+            beside.draw(work / f"{whatif.name}-compared.png", illustrative=illustrative)
         atomic.publish(work, run.out / FOLDER)
-    return Comparison(whatif.name, table, shown.text(), run.out / FOLDER / f"{whatif.name}.csv")
+    path, text = run.out / FOLDER / f"{whatif.name}.csv", shown.text()
+    if not beside:
+        return Comparison(whatif.name, table, text, path)
+    compared = path.with_stem(f"{whatif.name}-compared")
+    return Comparison(whatif.name, table, f"{beside.text()}\n\n{text}", path, compared)
 
 
 def _lead(whatif: WhatIf, table: pd.DataFrame) -> str:

@@ -22,10 +22,10 @@ from pipeline.whatif.cases import (
     Row,
     best_plan,
     case_study_2,
-    named_sites,
     on_every_scenario,
     today,
 )
+from pipeline.whatif.named_sites import named_sites
 from pipeline.whatif.runs import CaseRun
 
 _REGRET_CRITERIA = ("minimax-regret", "expected-regret")

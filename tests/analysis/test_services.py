@@ -39,7 +39,7 @@ def test_a_shuttle_has_one_lane_and_is_flagged_below_the_minimum():
     tables = described(instance, (0,), options)
     (site,), (lane,) = (tables[name].to_dict("records") for name in ("services", "site_lanes"))
     miles = instance.linehaul.set_index(["from_terminal", "to_terminal"])["miles"]["C0", "Dock"]
-    assert (lane["market"], lane["rail_miles"]) == ("Dock", pytest.approx(miles))
+    assert (lane["busiest_terminal"], lane["rail_miles"]) == ("Dock", pytest.approx(miles))
     assert lane["trains_per_week"] == pytest.approx(max(lane["outbound"], lane["inbound"]) / 520)
     assert site["port_lifts"] == pytest.approx(site["lifts"])
     assert site["below_minimum"]

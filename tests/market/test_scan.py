@@ -81,7 +81,7 @@ def test_main_lanes_join_the_terminals_of_one_market(changes):
     for site, lanes in found.lanes.groupby("site"):
         assert len(lanes) == 5
         assert lanes["lifts"].is_monotonic_decreasing
-        assert not {"E0", "E12"} <= set(lanes["market"])
+        assert not {"E0", "E12"} <= set(lanes["busiest_terminal"])
         assert lanes["lifts"].sum() <= found.sites.set_index("site")["lifts"][site]
 
 

@@ -134,10 +134,13 @@ def test_choosing_a_county_shows_its_figures_and_draws_its_lanes(page, out):
     lifts, _, npv, ratio = page.locator("#county-figures dd").all_inner_texts()[:4]
     expected = county[["lifts", "npv", "benefit_cost_ratio"]].tolist()
     assert [number(lifts), number(npv), number(ratio)] == near(expected)
-    lanes = table(out, "opportunity_lanes").query("county == @county.county and lifts >= 0.5")
+    lanes = table(out, "opportunity_lanes").query("county == @county.county")
+    assert (lanes["trains_per_week"] < 1).any()
+    lanes = lanes[lanes["trains_per_week"] >= 1]
     markets = page.locator("#county-lanes td:first-child").all_inner_texts()
     assert markets == lanes["market"].tolist()
-    assert MARKUP in markets
+    assert "Chicago, IL" in markets
+    assert not page.is_visible("#county-no-lanes")
     assert page.locator("#county-flows path").count() == len(lanes)
 
     box = page.locator("#map").bounding_box()

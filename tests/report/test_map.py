@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from pipeline.report.geography import core_places
+from pipeline.analysis.catchments import core_places
 from pipeline.report.map_page import svg_path, svg_paths
 from pipeline.report.shading import LAND, shadings_of
 

@@ -54,6 +54,7 @@ def test_a_stage_cannot_use_what_it_does_not_declare(solved, kind):
         s
         for s in run.store.stages.values()
         if (run.inputs([s.name]) if kind == "files" else getattr(s, kind))
+        and (s.name, kind) != ("analyse", "bundled")  # With no trains, it names no markets.
     ]
     assert len(declaring) >= 3
     for stage in declaring:

@@ -10,8 +10,11 @@ from pipeline.arrays import Floats, Ints, totals_by
 from pipeline.market.choice.assignment import Assignment
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
+from pipeline.market.choice.trains import trains_per_week
 from pipeline.market.scoring.estimate import Estimator, Score
 from pipeline.progress import advance
+from pipeline.sources.cities import cities_at
+from pipeline.study.choice import Trains
 from pipeline.threads import in_order, one_blas_thread
 
 MAIN_LANES = 5
@@ -91,10 +94,14 @@ def scan(transport: TransportModel) -> Scan:
     sites["estimated"] = estimated
     today = transport.no_build
     name_of = np.zeros(len(found[0].by_market), np.int64)
-    name_of[today.hubs.market] = market_names(transport, today)
+    name_of[today.hubs.market] = market_terminals(transport, today)
     lanes = lanes_by_market(
         transport, listed, name_of, lifts=np.array([one.by_market for one in found])
     )
+    # The estimate has no split by direction, so a lane is taken to be balanced.
+    each_way = lanes["lifts"].to_numpy() / 2
+    trains = transport.options.trains or Trains()
+    lanes["trains_per_week"] = trains_per_week(trains, each_way, each_way)
     changes = np.array([one.company_change for one in found])
     site, terminal = np.nonzero(changes)
     own = {"site": names[site], "terminal": names[terminal], "lifts": changes[site, terminal]}
@@ -106,8 +113,8 @@ def scan(transport: TransportModel) -> Scan:
     )
 
 
-def market_names(transport: TransportModel, assignment: Assignment) -> Ints:
-    """Return, for each hub, the terminal that its market is known by: today's busiest there."""
+def market_terminals(transport: TransportModel, assignment: Assignment) -> Ints:
+    """Return, for each hub, the terminal that stands for its market: today's busiest there."""
     hubs, busy = assignment.hubs, transport.no_build.lifts
     market = hubs.market[hubs.hub]
     if transport.options.trains:
@@ -126,20 +133,28 @@ def lanes_by_market(
 ) -> pd.DataFrame:
     """List each site's markets, the most `lifts` first.
 
-    Amounts are [site, column], and `name_of` gives each column's market, as a terminal.
+    Amounts are [site, column], and `name_of` gives each column's market, as a terminal. A market is
+    named after its city, and those of one city are joined. Far from any, it keeps that terminal's.
     """
-    markets, column = np.unique(name_of, return_inverse=True)
-    joins = np.eye(len(markets))[column]
+    terminals = transport.terminals
+    known_by = np.unique(name_of)
+    known_by = known_by[np.argsort(-transport.no_build.lifts[known_by], kind="stable")]
+    cities = zip(known_by, cities_at(terminals.lon_lat[known_by]), strict=True)
+    city_of = pd.Series([city or terminals.names[k] for k, city in cities], known_by, dtype="str")
+    busiest = city_of.drop_duplicates()
+    markets = busiest.index.to_numpy()
+    joins = (city_of[name_of].to_numpy()[:, None] == busiest.to_numpy()).astype(float)
     totals = {key: amount @ joins for key, amount in amounts.items()}
     site, market = np.nonzero(totals["lifts"] > 0)
-    lon, lat = transport.terminals.lon_lat[markets[market]].T
+    lon, lat = terminals.lon_lat[markets[market]].T
     lanes = pd.DataFrame(
         {
             "site": pd.array(sites, "str")[site],
-            "market": pd.array(transport.terminals.names, "str")[markets[market]],
+            "market": busiest.array[market],
             "lat": lat,
             "lon": lon,
             **{key: total[site, market] for key, total in totals.items()},
+            "busiest_terminal": pd.array(terminals.names, "str")[markets[market]],
         }
     )
     return lanes.iloc[np.lexsort((-lanes["lifts"], site))].reset_index(drop=True)

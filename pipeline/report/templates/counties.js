@@ -32,6 +32,8 @@ function inspect(place) {
     return row;
   });
   document.getElementById("county-lanes").replaceChildren(...rows);
+  document.getElementById("county-lanes").parentElement.hidden = !rows.length;
+  document.getElementById("county-no-lanes").hidden = rows.length > 0;
 }
 
 if (countyPanel) {
