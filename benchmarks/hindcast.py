@@ -71,7 +71,7 @@ def without(instance: Instance, names: "pd.Series[str]") -> Instance:
 
 def values(instance: Instance, options: Options) -> "pd.Series[float]":
     """Return the net present value of each candidate alone, as the map has it."""
-    options = options.changed(finance=Finance().for_flows(2015, None), sizing="best")
+    options = options.changed(finance=Finance(phased=True).for_flows(2015, None), sizing="best")
     model = TransportModel(instance, options)
     found, odds = scan(model), model.scenarios
     columns = tuple(found.scenarios[name].to_numpy() for name in odds.names)
@@ -101,7 +101,7 @@ def ranks(folder: Path, railroad: str, every: pd.DataFrame) -> pd.DataFrame:
     reached = {*bundled_track().query("railroad == @railroad")["county"], *chosen["county"]}
     sites = counties[counties.index.isin(reached)].assign(railroad=railroad)
     study = study_in(folder, ",".join(sites["state"].unique()), railroad)
-    whole, options = prepared(study, sites, "current", ["terminals.as_of=2026"])
+    whole, options = prepared(study, sites, "current", ["terminals.as_of=2026", "checks=none"])
 
     rows, scores = {}, {}
     for name, opening in chosen.iterrows():

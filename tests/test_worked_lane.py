@@ -38,6 +38,7 @@ ONE_LANE = [
     "scenarios=[{name='base'}]",
 ]
 SIMPLIFIED = ["finance.growth=0", "finance.forecast_growth=0", "solver.sizing=peak"]
+SIMPLIFIED += ["finance.phased=false"]
 
 
 def printed(words):

@@ -55,7 +55,7 @@ def _full_terminals(problem: SitingProblem, result: Result, finance: Finance) ->
             "full_from": np.where(over.any(axis=1), finance.start_year + over.argmax(1), np.nan),
             "turned_away": turned_away,
             "to_own": to @ terminals.own,
-            "to_competitors": to @ ~terminals.own,
+            "to_competitors": to @ terminals.competitor,
             "to_trucks": (turned_away - to.sum(axis=1)).clip(0.0),
             "most_to": np.where(to.any(axis=1), names[to.argmax(axis=1)], None),
             "max_capacity": terminals.max_capacity[limited],

@@ -11,6 +11,15 @@ FACTS = "facts.json"
 Verdict = Literal["build", "get-commitments", "do-not-build"]
 
 
+class RiskStep(BaseModel):
+    """One step towards an acceptable risk. `amount` is in lifts a year, or in dollars."""
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: Literal["estimate", "margin", "commitments", "grant"]
+    amount: float | None = None
+
+
 class Appraisal(BaseModel):
     """What `report/appraisal.json` holds. docs/appraisal.md describes each field.
 
@@ -73,6 +82,14 @@ class Appraisal(BaseModel):
     canvass_markets: tuple[str, ...] = ()
     close_runners_up: tuple[str, ...] = ()
     safe_runners_up: tuple[str, ...] = ()
+    steps: tuple[RiskStep, ...] = ()
+    main_error: str | None = None
+
+    phased: bool = False
+    second_phase_year: int | None = None
+    second_phase_chance: float | None = None
+    second_phase_capacity: float | None = None
+    second_phase_cost: float | None = None
 
     rival: str | None = None
     npv_if_rival_follows: float | None = None

@@ -135,7 +135,12 @@ def key_figures(result: Result, facts: Facts | None) -> list[KeyFigure]:
     return [
         *_risk(appraisal),
         *figures,
-        KeyFigure("cost", "Cost to build", cost, f"roughly {costs}"),
+        KeyFigure(
+            "cost",
+            "Cost of the first phase" if appraisal.phased else "Cost to build",
+            cost,
+            f"roughly {costs}",
+        ),
         KeyFigure("npv", "Net present value", npv, values),
         KeyFigure("benefit-cost", "Benefit-cost ratio", worth, "to the public; above 1 is a gain"),
     ]
@@ -159,7 +164,8 @@ def _lifts(built: Result, facts: Facts | None) -> KeyFigure:
     else:
         likely = "a forecast, of untested error"
     if lifts > sum(built.added.values()) + 0.5:
-        likely = f"on offer, above capacity; {likely}"
+        beyond = "the first phase" if appraisal and appraisal.phased else "capacity"
+        likely = f"on offer, above {beyond}; {likely}"
     label = "Added lifts a year" if built.expanded else "Lifts a year"
     return KeyFigure("lifts", label, rounded(lifts), likely)
 
@@ -193,7 +199,7 @@ def assurance(result: Result, facts: Facts | None = None) -> str:
             f"this is the best of the {result.shortlisted:,} most promising plans, each valued in "
             'full. Setting solver.method = "exact" values them all, within the time limit'
         )
-    elif result.method == "enumeration" and result.sizing == "best" and result.gap is None:
+    elif result.method == "enumeration" and result.gap is None:
         proof = "this is the best of all the plans, but their capacities are not proven best"
     elif result.gap is None:
         proof = "this is the best choice found, and is not proven best"

@@ -6,18 +6,60 @@ from pipeline.report.formats import brief_percent, chance, count, rounded, round
 from pipeline.siting.result import plan_name
 
 DO_NOT_BUILD = "Do not build."
+ERRORS = {
+    "lifts": "the forecast of lifts",
+    "construction": "the cost of construction",
+    "margin": "the margin on the line haul",
+    "growth": "the growth of freight",
+}
 
 
 def headline(appraisal: Appraisal) -> str:
-    """Say what to do next, in one of the three grades."""
+    """Say what to do next, in one of the three grades, with the plan's site, size and cost."""
     if appraisal.verdict == "build":
         return order(appraisal.sites, appraisal.expanded, _size(appraisal))
     if appraisal.verdict == "get-commitments":
-        return (
-            f"Get commitments first: {rounded(appraisal.commitments_needed or 0)} more lifts a "
-            f"year, then {_work(appraisal.sites, appraisal.expanded)}."
-        )
+        first = "Firm up the figures first"
+        if appraisal.commitments_needed:
+            first = f"Get commitments first: {rounded(appraisal.commitments_needed)} lifts a year"
+        elif any(step.kind == "grant" for step in appraisal.steps):
+            first = "Get a grant first"
+        return f"{first}, then {_work(appraisal.sites, appraisal.expanded)}, {_size(appraisal)}."
     return DO_NOT_BUILD
+
+
+def steps(appraisal: Appraisal) -> str:
+    """List the steps that would together make the risk acceptable."""
+    if not appraisal.steps:
+        return ""
+    words = [
+        {
+            "estimate": "get an engineer's estimate that confirms the cost",
+            "margin": "confirm the margin on the line haul",
+            "commitments": f"have shippers commit {rounded(step.amount or 0)} lifts a year",
+            "grant": f"get a grant of {rounded_dollars(step.amount or 0)}",
+        }[step.kind]
+        for step in appraisal.steps
+    ]
+    return f"To make the risk acceptable, {in_words(words)}."
+
+
+def main_error(appraisal: Appraisal) -> str:
+    """Name the error that matters most."""
+    error = ERRORS.get(appraisal.main_error or "")
+    return f"The error that matters most is in {error}." if error else ""
+
+
+def second_phase(appraisal: Appraisal) -> str:
+    """Say when, how likely and how large a second phase is."""
+    if not appraisal.second_phase_chance:
+        return ""
+    return (
+        f"If the freight comes, a second phase opens in {appraisal.second_phase_year}. The chance "
+        f"of that is {chance(appraisal.second_phase_chance)}, and it would typically add "
+        f"{rounded(appraisal.second_phase_capacity or 0)} lifts a year for "
+        f"{rounded_dollars(appraisal.second_phase_cost or 0)}."
+    )
 
 
 def risk(appraisal: Appraisal) -> str:
@@ -35,16 +77,15 @@ def odds(appraisal: Appraisal) -> tuple[str, str]:
 def advice(appraisal: Appraisal) -> str:
     """Say how to act on the verdict, or what would change it."""
     if appraisal.verdict == "build":
-        return break_even(appraisal)
+        return f"{break_even(appraisal)} {second_phase(appraisal)}".strip()
     if appraisal.verdict == "get-commitments":
-        sentences = [_canvass(appraisal), _subsidy(appraisal)]
+        canvass = _canvass(appraisal) if appraisal.commitments_needed else ""
+        sentences = [steps(appraisal), canvass, main_error(appraisal)]
     else:
         name = plan_name(appraisal.sites, appraisal.expanded)
         sentences = [f"The best plan is {name}, {_size(appraisal)}."]
         if appraisal.npv < 0:
             sentences.append(break_even(appraisal))
-        elif appraisal.commitments_needed is None:
-            sentences += ["Commitments would not make the risk acceptable.", _subsidy(appraisal)]
     if safe := appraisal.safe_runners_up:
         sentences.append(
             f"A runner-up, {safe[0]}, has an acceptable risk already: name it in solver.must_open "
@@ -106,18 +147,16 @@ def size(containers: int, sites: tuple[str, ...], expanded: tuple[str, ...]) -> 
 
 
 def _size(appraisal: Appraisal) -> str:
-    return size(int(float(f"{appraisal.capacity:.3g}")), appraisal.sites, appraisal.expanded)
+    containers, cost = int(float(f"{appraisal.capacity:.3g}")), appraisal.construction_cost
+    words = size(containers, appraisal.sites, appraisal.expanded)
+    if appraisal.phased and not appraisal.expanded:
+        words = words.replace("with capacity for", "with a first phase for")
+    return f"{words}, at {rounded_dollars(cost)}"
 
 
 def _canvass(appraisal: Appraisal) -> str:
     if not appraisal.canvass_counties:
         return ""
     markets = appraisal.canvass_markets
-    lanes = f", for lanes to the markets of {in_words(markets)}" if markets else ""
+    lanes = f", for lanes to {in_words(markets)}" if markets else ""
     return f"Canvass {in_words(appraisal.canvass_counties)}{lanes}."
-
-
-def _subsidy(appraisal: Appraisal) -> str:
-    if not appraisal.subsidy_instead:
-        return ""
-    return f"A grant of {rounded_dollars(appraisal.subsidy_instead)} would do instead."

@@ -89,7 +89,7 @@ class TailSizer:
     def plan(self, sites: Sites) -> Plan:
         """Return the plan to report, with any tie between capacities broken by expected profit."""
         capacity = self.hedge(sites).capacity
-        if len(sites) > 1 and not self.evaluator.economics.allows_for_error:
+        if len(sites) > 1 and not self.evaluator.economics.sized_by_rule:
             odds, tolerance = self.criterion.probability, self.evaluator.resolution
             traded = self._programme(sites).most_profitable(capacity, odds, tolerance)
             traded = self._allowed(sites, traded)
@@ -114,7 +114,7 @@ class TailSizer:
         regret = self.criterion.best_profit - usual.profit
         by_expected_profit = Hedge(usual.capacity, self.criterion.worst_mix(regret))
         # The forecast's error far outweighs the spread of the scenarios, so it sets the size.
-        if not sites or economics.allows_for_error:
+        if not sites or economics.sized_by_rule:
             return by_expected_profit
         capacity, mix = self._programme(sites).solve()
         programmed = Hedge(self._allowed(sites, capacity), mix)

@@ -22,14 +22,16 @@ class FullEvaluator(Evaluator):
     def __init__(self, transport: TransportModel, economics: Economics, sizing: str) -> None:
         super().__init__(economics, transport.scenarios, sizing)
         self._transport = transport
+        # Where sizes allow for error, the shared one may suit a scenario better than its own does.
+        self._may_share = sizing == "best" or economics.sized_by_rule
 
     def plan_for(self, sites: Sites, scenario: int) -> Plan:
         plans = super().plan_for(sites, scenario), self.plan(sites)
-        return max(plans[: 1 + (self.sizing == "best")], key=lambda plan: plan.profit[scenario])
+        return max(plans[: 1 + self._may_share], key=lambda plan: plan.profit[scenario])
 
     def _evaluate(self, sets: Sequence[Sites]) -> Floats:
         profit = super()._evaluate(sets)
-        if self.sizing == "best":  # Sizes allow for error, so the shared one may fit better.
+        if self._may_share:
             profit[:, ALONE] = profit.max(axis=1)
         return profit
 

@@ -132,15 +132,15 @@ class ShortlistSolver(SiteSolver):
     def _sizes_exactly(self, plans: Sequence[Sites], options: Options) -> bool:
         """Say whether each plan's capacities are those that do best on the study's own criterion.
 
-        They are not if they allow for the forecast's error, or if a budget is shared among
-        expansions by rule. Peak sizing leaves no choice of capacity.
+        They are not if they allow for the forecast's error or a second phase, or if a budget is
+        shared among expansions by rule. Peak sizing leaves no choice of capacity.
         """
         if options.sizing == "peak":
-            return True
+            return not self.economics.sized_by_rule
         expands = any(
             max(sites, default=0) >= self.transport.terminals.candidates for sites in plans
         )
-        return not (self.economics.allows_for_error or (expands and options.budget is not None))
+        return not (self.economics.sized_by_rule or (expands and options.budget is not None))
 
     def _adds_something(self, sites: Sites, feasible: FeasibleSet) -> bool:
         """Say whether each expansion that the plan chooses adds at least one lift of capacity."""

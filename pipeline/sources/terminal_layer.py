@@ -107,10 +107,15 @@ def _matches(rows: pd.DataFrame, listed: pd.DataFrame) -> Flags:
 
 
 def _lacking(terminals: pd.DataFrame, yards: pd.DataFrame) -> pd.DataFrame:
-    """Keep the yards that lie in the layer's area, and that no table lists under any name."""
+    """Keep the yards that lie in the layer's area, and that no table lists under any name.
+
+    The yards are ramps, so a dock nearby is not one of them.
+    """
     points, layer = yards[["lat", "lon"]], terminals.loc[terminals["in_layer"], ["lat", "lon"]]
     inside = points.ge(layer.min() - _MARGIN_DEGREES) & points.le(layer.max() + _MARGIN_DEGREES)
-    working = terminals[(terminals["role"] != "candidate") & ~terminals["change"].isin(LEFT_OUT)]
+    working = terminals[
+        (terminals["role"] != "candidate") & ~terminals["change"].isin([*LEFT_OUT, ON_DOCK])
+    ]
     near = straight_miles(yards, working) <= _SAME_YARD_MILES
     new = [
         not any(may_share_a_railroad(railroad, other) for other in working["railroad"][around])

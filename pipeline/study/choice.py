@@ -35,6 +35,9 @@ class Cost(Section):
     """Dollars at each end of a route."""
     drayage_charge: Amount = 0.0
     """Dollars at each end of a route."""
+    min_drayage_miles: Amount = 0.0
+    """Drayage for a county is priced as at least this long. Its freight is spread over it, so a
+    site at its centre is not at every shipper's door."""
     interline_charge: Amount = 0.0
     """Dollars for a change of railroad."""
     dwell_hours: Amount = 0.0
@@ -66,13 +69,13 @@ class Cost(Section):
 class Trains(Section):
     """Thin lanes get few trains, and shippers avoid them.
 
-    With V containers a year between two hubs, a rail leg's appeal is
-    (V / (V + half_volume)) ^ elasticity. `minimum_lifts` affects only what is reported.
+    With Q containers a year between two hubs, a rail leg's appeal is
+    ((Q + 1) / (Q + 1 + half_volume)) ^ elasticity. `minimum_lifts` affects only what is reported.
     """
 
     half_volume: Positive = 50_000.0
-    """Yearly containers between two hubs, both ways, at which service is half its best.
-    Assumed."""
+    """Yearly containers between two hubs, both ways, at which a leg's appeal is
+    0.5 ^ `elasticity`. Assumed."""
     elasticity: Annotated[Positive, Field(lt=1)] = 0.75
     """How steeply appeal follows volume; below 1. Assumed."""
     market_miles: Positive = 50.0

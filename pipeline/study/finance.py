@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from pipeline.study.calendar import USUAL_GROWTH, growth_factor
 from pipeline.study.fields import Amount, Count, Number, Positive, Section, Several, Share
 
-CONSTRUCTION_ERROR = 1.6
-"""The root-mean-square factor by which the fitted cost misses a terminal that it has not seen."""
+CONSTRUCTION_ERROR = 2.1
+"""The standard factor of the lognormal whose 80% range holds four in five of the fitted cost's
+misses, on terminals that it has not seen."""
 MARGIN_ERROR, STATED_ERROR = 1.35, 1.15
 """Assumed: the same factor for the default margin, and for a cost or margin that a study states."""
 DEFAULT_DOLLARS = 2023
@@ -51,7 +52,7 @@ def _assumed(label: str, unit: str, reason: str) -> Basis:
 
 _USDOT = "USDOT's benefit-cost guidance, as quoted by its Volpe Center's RDR tool"
 _FIT = (
-    "Fitted to the published costs of 15 US terminals, in 2023 dollars. "
+    "Fitted to the published costs of 21 US terminals, in 2023 dollars. "
     f"Typically out by a factor of {CONSTRUCTION_ERROR}."
 )
 _RAIL = (
@@ -129,10 +130,10 @@ class Finance(Section):
         _assumed("Life of the terminal", "years", "Its value falls in a straight line to nothing."),
     ] = 30
 
-    construction_fixed: Annotated[Amount, Basis("Construction, fixed part", "$", _FIT)] = 44e6
+    construction_fixed: Annotated[Amount, Basis("Construction, fixed part", "$", _FIT)] = 12e6
     construction_per_lift: Annotated[
         Amount, Basis("Construction, for capacity", "$ a yearly lift", _FIT)
-    ] = 434.0
+    ] = 513.0
     expansion_per_lift: Annotated[
         Amount,
         _assumed(
@@ -140,10 +141,16 @@ class Finance(Section):
             "$ a yearly lift",
             "The default of construction_per_lift, not its stated value. No fixed part.",
         ),
-    ] = 434.0
+    ] = 513.0
+    phased: bool = False
+    """Build a [first phase](appraisal.md#phases), and expand only if the freight comes."""
+    grant: Annotated[
+        Amount, _assumed("Grant", "$", "Paid to the company in the first year, if it builds.")
+    ] = 0.0
+    """It is a transfer, so the public case leaves it out."""
     second_phase_share: Annotated[
         Share,
-        _assumed("Fixed part paid again to expand", "%", "Used only to value two phases."),
+        _assumed("Fixed part paid again to expand", "%", "It is paid for a second phase."),
     ] = 0.15
     lifts_per_acre: Annotated[
         Positive,
@@ -241,6 +248,14 @@ class Finance(Section):
     @property
     def opening_year(self) -> int:
         return self.start_year + self.construction_years
+
+    @property
+    def second_phase_year(self) -> int:
+        """The year in which a second phase would open.
+
+        The ramp-up and one full year show how much freight there is, and a year is spent building.
+        """
+        return self.opening_year + len(self.ramp_up) + 2
 
     @property
     def forecast_year(self) -> int:

@@ -10,9 +10,12 @@ from pipeline.market.instance.network import Network
 from pipeline.study.calendar import growth_factor
 from pipeline.study.finance import Finance
 from pipeline.study.solver import Options
-from pipeline.value.cash_flow import Project, TableMoney, npv, present_value, ratio
+from pipeline.value.cash_flow import Project, TableMoney, npv, present_value, ratio, second_phase
 from pipeline.value.money import Economics, Offer, ProRata, Sales, room_to_grow
 from pipeline.value.risk import sizing_errors
+
+FIRST_PHASES = np.arange(10, 1, -1) / 10
+"""The parts of the capacity that would be built at once among which a first phase is chosen."""
 
 
 def economics_of(
@@ -88,7 +91,7 @@ class Appraised(ProRata):
             own_margin=margin * own,
             room=room,
             options=options,
-            finance=finance,
+            finance=finance.model_copy(update={"grant": 0.0}),
             table=table,
             probability=scenarios.probability,
             to_design_year=np.where(np.isnan(scenarios.years), 1.0, grown),
@@ -99,14 +102,18 @@ class Appraised(ProRata):
         idle = Offer(np.arange(len(room))[:, None], lifts, lifts[:, 0])
         # A large size keeps the fixed part's rounding out of the cost for each lift.
         empty, large = (-unpriced.profit(idle, lifts[..., :1] + size)[:, 0] for size in (0, 1e6))
-        return replace(unpriced, fixed_cost=empty, variable_cost=(large - empty) / 1e6)
+        return replace(
+            unpriced, finance=finance, fixed_cost=empty, variable_cost=(large - empty) / 1e6
+        )
 
     def with_commitments(self, lifts: Floats) -> "Appraised":
         return replace(self, certain=np.fmax(self.certain, lifts))
 
     @property
-    def allows_for_error(self) -> bool:
-        return len(sizing_errors(self.options)) > 1
+    def sized_by_rule(self) -> bool:
+        return self.finance.phased or (
+            self.options.sizing == "best" and len(sizing_errors(self.options)) > 1
+        )
 
     def in_futures(self, count: int) -> "Appraised":
         return replace(self, probability=np.full(count, 1 / count), to_design_year=np.ones(count))
@@ -134,6 +141,48 @@ class Appraised(ProRata):
             return npv(self.finance, project) / annuity
         apart = replace(project.apart(), capacity=capacity.swapaxes(-1, -2))
         return npv(self.finance, apart)[..., 0] / annuity
+
+    def capacity(self, demand: Offer, mix: Floats | None, sizing: str) -> Floats:
+        return self.size(self.project(demand, demand.lifts[..., 0]), demand.sites, mix, sizing)
+
+    def size(self, project: Project, sites: Ints, mix: Floats | None, sizing: str) -> Floats:
+        """Do as `capacity` does, for a project. With `finance.phased`, return its first phase."""
+        if sizing == "peak":
+            wanted = project.lifts if mix is None else project.lifts.max(axis=-1, keepdims=True)
+        else:
+            wanted = self.most_profitable(self.sales_of(project, sites), sites, mix)
+        at_once = self.allowed(sites, wanted)
+        if not self.finance.phased:
+            return at_once
+        if mix is not None:
+            return self._first_phase(project, sites, at_once[..., 0], mix)[..., None]
+        apart = project.apart(), sites[..., None, :], at_once.swapaxes(-1, -2)
+        return self._first_phase(*apart, np.ones(1)).swapaxes(-1, -2)
+
+    def _first_phase(self, project: Project, sites: Ints, at_once: Floats, mix: Floats) -> Floats:
+        """Choose each site's first phase, [..., site], for most value over the forecast's errors.
+
+        It is never one that is worth less, as forecast, than building `at_once`. So phasing cannot
+        lower a plan's value by either measure.
+        """
+        finance, errors = self.finance, sizing_errors(self.options)
+        erring = project.with_errors(lifts=errors.reshape(-1, *[1] * (at_once.ndim - 1)))
+        offered = erring.offered(finance)  # [error, ..., site, scenario, year]
+        discount = present_value(np.eye(len(finance.calendar)), finance.discount_rate)
+        per_lift = self.revenue[sites, None] + project.elsewhere_per_lift[..., None, :]
+        per_capacity = self.variable_cost[sites] * annuity_factor(finance)
+
+        def value(first: Floats) -> Floats:
+            """Return the net present value, but for fixed costs, as [error, ..., site]."""
+            earned = per_lift * (np.minimum(offered, first[..., None, None]) @ discount)
+            later = second_phase(finance, replace(erring, capacity=first), offered).gain
+            return np.asarray((earned + later) @ mix - per_capacity * first)
+
+        values = np.array([value(share * at_once) for share in FIRST_PHASES])
+        as_forecast = values[:, len(errors) // 2]
+        allowed = as_forecast >= as_forecast[0]
+        best = np.where(allowed, values.mean(axis=1), -np.inf).argmax(axis=0)
+        return np.where(np.isnan(project.table.capacity_today), FIRST_PHASES[best], 1.0) * at_once
 
     def sales(self, demand: Offer) -> Sales:
         return self.sales_of(self.project(demand, demand.lifts[..., 0]), demand.sites)

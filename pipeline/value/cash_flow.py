@@ -11,6 +11,8 @@ import numpy as np
 from pipeline.arrays import Floats, Ints
 from pipeline.study.finance import Finance
 
+SIZED_AHEAD = 5  # assumed: a second phase has room for the freight of so many years after it opens
+
 
 class SiteMoney(NamedTuple):
     """What some sites cost and earn, with a value for each."""
@@ -64,7 +66,7 @@ class Errors(NamedTuple):
 class Project:
     """Some sites, and the freight that the market offers them in the year of each scenario."""
 
-    capacity: Floats  # [..., site]
+    capacity: Floats  # [..., site]: all of it, or with `finance.phased`, the first phase
     lifts: Floats  # [..., site, scenario], before the limit of capacity
     elsewhere: Floats  # [..., scenario]: dollars gained at other terminals, if all are lifted
     probability: Floats  # [scenario]
@@ -127,10 +129,11 @@ class Project:
 
 
 class SecondPhase(NamedTuple):
-    """Capacity that opens after so many years of operation, and is built in the year before."""
+    """What each site adds once its freight is known. All are [..., site, scenario]."""
 
-    capacity: Floats  # [..., site]
-    after_years: int
+    capacity: Floats
+    cost: Floats  # of construction
+    gain: Floats  # in net present value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -145,39 +148,40 @@ class CashFlow:
     own_terminals: Floats
     operating: Floats
     residual: Floats
+    grant: Floats
 
     @property
     def net(self) -> Floats:
         earned = self.handling + self.line_haul + self.own_terminals
-        return earned + self.construction + self.operating + self.residual
+        return earned + self.construction + self.operating + self.residual + self.grant
 
 
-def cash_flow(finance: Finance, project: Project, second: SecondPhase | None = None) -> CashFlow:
+def cash_flow(finance: Finance, project: Project) -> CashFlow:
     """Follow a project from its first outlay to the end of its last year."""
-    money = project.table.under(finance)
-    age = np.arange(len(finance.calendar)) - finance.construction_years
-    running, last = age >= 0, age == age[-1]
+    money, year = project.table.under(finance), np.array(finance.calendar)
+    running, last = year >= finance.opening_year, year == year[-1]
+    dearer, margin = _leading(project.errors.construction, 2), _leading(project.errors.margin, 2)
 
-    dearer, margin = _leading(project.errors.construction, 1), _leading(project.errors.margin, 2)
-    cost = construction_cost(money, project.capacity)[..., None] * dearer
-    capacity = project.capacity[..., None] * running
+    # The first phase is the same in every scenario: [..., 1, year].
+    cost = construction_cost(money, project.capacity)[..., None, None] * dearer
+    capacity = project.capacity[..., None, None] * running
     spent, built = cost * ~running / finance.construction_years, cost * running
     left = cost * last * finance.residual_share(finance.years)
-    if second:
-        fixed = money.construction_fixed * finance.second_phase_share
-        added = construction_cost(money._replace(construction_fixed=fixed), second.capacity)
-        cost, opened = added[..., None] * dearer, age >= second.after_years
-        capacity = capacity + second.capacity[..., None] * opened
-        spent, built = spent + cost * (age == second.after_years - 1), built + cost * opened
-        left = left + cost * last * finance.residual_share(finance.years - second.after_years)
-
     offered = project.offered(finance)
-    by_site = np.minimum(offered, capacity[..., None, :])
-    lifts, handling = by_site.sum(axis=-3), money.lift_revenue - money.lift_cost
-    upkeep = money.operating_cost.sum(axis=-1)[..., None] * running + finance.upkeep * built
+    if finance.phased:
+        second, opens = second_phase(finance, project, offered), finance.second_phase_year
+        cost = second.cost.sum(axis=-2)[..., None]
+        capacity = capacity + second.capacity[..., None] * (year >= opens)
+        spent, built = spent + cost * (year == opens - 1), built + cost * (year >= opens)
+        left = left + cost * last * finance.residual_share(year[-1] + 1 - opens)
 
-    def in_every_scenario(by_year: Floats) -> Floats:
-        return np.broadcast_to(by_year[..., None, :], lifts.shape)
+    by_site = np.minimum(offered, capacity)
+    lifts, handling = by_site.sum(axis=-3), money.lift_revenue - money.lift_cost
+    upkeep = money.operating_cost.sum(axis=-1)[..., None, None] * running + finance.upkeep * built
+    builds = project.capacity.shape[-1] > 0
+
+    def in_every_scenario(amounts: Floats) -> Floats:
+        return np.broadcast_to(amounts, np.broadcast_shapes(amounts.shape, lifts.shape))
 
     return CashFlow(
         lifts=lifts,
@@ -188,7 +192,38 @@ def cash_flow(finance: Finance, project: Project, second: SecondPhase | None = N
         own_terminals=lifts * margin * project.elsewhere_per_lift[..., None],
         operating=in_every_scenario(-upkeep),
         residual=in_every_scenario(left),
+        grant=in_every_scenario(finance.grant * builds * (year == year[0])),
     )
+
+
+def second_phase(finance: Finance, project: Project, offered: Floats | None = None) -> SecondPhase:
+    """Decide, in each scenario and under the project's errors, whether each new site expands.
+
+    By then the freight and the costs are known. The expansion makes room for the freight of
+    SIZED_AHEAD years after it opens, and is built only if that adds to the net present value.
+    `offered` spares working out `project.offered` again.
+    """
+    money, year = project.table.under(finance), np.array(finance.calendar)
+    offered = project.offered(finance) if offered is None else offered
+    opens = finance.second_phase_year - finance.start_year
+    discount = (1 + finance.discount_rate) ** -np.arange(len(year), dtype=float)
+
+    first, new = project.capacity[..., None], np.isnan(project.table.capacity_today)[..., None]
+    added = (offered[..., min(opens + SIZED_AHEAD, len(year) - 1)] - first).clip(0.0) * new
+    more_lifts = np.minimum((offered[..., opens:] - first[..., None]).clip(0.0), added[..., None])
+    on_the_trains = finance.line_haul_margin / 2 + project.elsewhere_per_lift[..., None, :]
+    per_lift = (money.lift_revenue - money.lift_cost)[..., None]
+    per_lift = per_lift + _leading(project.errors.margin, 2) * on_the_trains
+
+    fixed = finance.second_phase_share * money.construction_fixed[..., None]
+    cost = fixed + money.construction_per_lift[..., None] * added
+    cost = cost * _leading(project.errors.construction, 2)
+    # The present value of each dollar of it: paid a year ahead, kept up, and partly left over.
+    per_dollar = discount[min(opens, len(year)) - 1] + finance.upkeep * discount[opens:].sum()
+    per_dollar -= finance.residual_share(max(len(year) - opens, 0)) * discount[-1]
+    gain = per_lift * (more_lifts @ discount[opens:]) - per_dollar * cost
+    pays = (gain > 0) & (added > 0) & (opens < len(year))
+    return SecondPhase(added * pays, cost * pays, gain * pays)
 
 
 def construction_cost(money: SiteMoney, capacity: Floats) -> Floats:

@@ -96,8 +96,8 @@ class Economics:
         return self
 
     @property
-    def allows_for_error(self) -> bool:
-        """Whether a size allows for the forecast's error, which then outweighs the scenarios."""
+    def sized_by_rule(self) -> bool:
+        """Whether sizes allow for the forecast's error or a second phase, under any criterion."""
         return False
 
     def in_futures(self, count: int) -> "Economics":

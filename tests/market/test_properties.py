@@ -90,6 +90,17 @@ def test_a_yard_on_three_railroads_is_less_than_three_yards_and_its_copy_adds_no
     assert abs(added(shared)) < 0.005 * shared.lifts_before[market.yard]
 
 
+def test_a_site_gains_nothing_by_standing_on_the_point_that_holds_a_countys_freight():
+    market, lifts = RandomMarket(0), []
+    drayage = market.instance.drayage
+    at_home = (drayage["terminal"] == "Site") & (drayage["place"] == "T12")
+    for miles in (0.0, 9.0, 20.0):
+        nearer = drayage.assign(miles=drayage["miles"].mask(at_home, miles))
+        market.instance = replace(market.instance, drayage=nearer)
+        lifts.append(offered(market.solve("Site")))
+    assert lifts[0] == lifts[1] > lifts[2]
+
+
 @pytest.mark.parametrize("site", ["Site", "Copy"])
 def test_allowing_a_site_fewer_destinations_never_raises_its_forecast(world, site):
     limited = [world.solve(site, services=trains(site, world.far[:n])) for n in (2, 4)]

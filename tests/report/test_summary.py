@@ -61,7 +61,8 @@ def test_the_decision_and_its_evidence():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"proven_optimal": False, "bound": 0}, "the best choice found, and is not proven"),
+        ({"proven_optimal": False, "method": "annealing"}, "choice found, and is not proven"),
+        ({"proven_optimal": False}, "their capacities are not proven best"),
         ({"proven_optimal": False, "gap": 267e3}, "not proven best, but is within $267,000"),
         ({"proven_optimal": False, "shortlisted": 6}, "best of the 6 most promising plans"),
         ({"scenarios": [scenario("a") | {"best_bound": None}]}, "is at least $680,000"),

@@ -8,7 +8,6 @@ from pipeline.report import verdict
 from pipeline.report.formats import chance, rounded, rounded_dollars
 from pipeline.report.terminal import describe
 from pipeline.stages.runs import StageOutcome, Summary
-from pipeline.store.history import Entry
 from pipeline.study.settings import Study
 from tests.appraisals import appraised, project
 from tests.report.test_summary import result
@@ -47,13 +46,15 @@ def test_the_verdict_leads_whatever_the_search_chose(lifts, grade, start):
     assert f"The chance of a loss is {odds}" in headline
 
 
-def test_getting_commitments_says_how_many_where_and_what_would_do_instead():
-    places = {"canvass_counties": ("Story", "Polk"), "canvass_markets": ("Chicago",)}
-    appraisal = appraisal_of(25_000).model_copy(update=places)
+def test_getting_commitments_says_how_many_where_and_what_else_is_needed():
+    places = {"canvass_counties": ("Story", "Polk"), "canvass_markets": ("Chicago, IL",)}
+    appraisal = appraisal_of(25_000).model_copy(update=places | {"phased": True})
+    lifts, cost = rounded(appraisal.commitments_needed), rounded_dollars(17.5e6)
     assert views(appraisal)[0].startswith(
-        f"A study Get commitments first: {rounded(appraisal.commitments_needed)} more lifts a "
-        "year, then build at Ames. Canvass Story and Polk, for lanes to the markets of Chicago. "
-        f"A grant of {rounded_dollars(appraisal.subsidy_instead)} would do instead."
+        f"A study Get commitments first: {lifts} lifts a year, then build at Ames, with a first "
+        f"phase for 25,000 containers (50,000 TEU) a year, at {cost}. To make the risk "
+        f"acceptable, have shippers commit {lifts} lifts a year. Canvass Story and Polk, for "
+        "lanes to Chicago, IL. The error that matters most is in the forecast of lifts."
     )
 
 
@@ -85,14 +86,6 @@ def test_an_appraisal_of_the_last_release_has_no_verdict_and_still_prints():
     assert "even odds of 130,000 to 300,000" in text
     assert "Chance of a loss" not in text
     assert "spread over" not in text
-
-
-def test_the_history_tells_of_a_new_verdict_on_the_same_plan():
-    first, second, unknown = (
-        Entry.of("run", result(), 1.0, grade) for grade in ("get-commitments", "build", None)
-    )
-    assert second.changes_from(first) == ["verdict: get commitments to build"]
-    assert unknown.changes_from(first) == []
 
 
 def test_a_runner_up_whose_risk_is_acceptable_is_named_unless_the_winners_is():

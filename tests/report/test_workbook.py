@@ -76,6 +76,18 @@ CASES = {
     "every rate": (two_sites(2), DATED, EVERY_RATE | {"public": EVERY_PUBLIC_RATE}),
     "an expansion": (expansion(), DATED, EVERY_RATE),
     "a site and an expansion": (expansion(new_site=True), DATED | {"dollar_year": 2026}, {}),
+    "phases": (
+        two_sites(2, certain=9_000),
+        {"phased": True},
+        {"line_haul_margin": 220, "grant": 4e6},
+    ),
+    "phases, at every rate": (expansion(new_site=True), DATED | {"phased": True}, EVERY_RATE),
+    "phases that never pay": (
+        two_sites(),
+        {"phased": True},
+        {"second_phase_share": 1, "construction_per_lift": 1800},
+    ),
+    "a grant": (two_sites(), {}, {"grant": 2e6}),
     "a loss": (two_sites(0.1), {"years": 25, "construction_years": 3, "ramp_up": []}, {}),
     "turned into a loss": (two_sites(), {}, {"line_haul_margin": 100}),
     "no freight": (project([[0]], [0]), {"life_years": 10}, {}),
@@ -112,14 +124,14 @@ def check_figures(path, appraisal, tables):
     shown = summary_of(path)
     for label, field in FIGURES.items():
         expected = getattr(appraisal, field)
-        if appraisal.expanded and field == "break_even_lifts_resized":
+        if (appraisal.expanded or appraisal.phased) and field == "break_even_lifts_resized":
             assert label not in shown
         elif expected is None:
             assert shown[label] in ("none", "never"), label
         else:
             assert shown[label] == pytest.approx(expected, rel=1e-6), label
     years = [row for row in book["Cash flow"].values if isinstance(row[0], int | float)]
-    for column, place in (("year", 0), ("lifts", 1), ("net", 9)):
+    for column, place in (("year", 0), ("lifts", 1), ("net", 10)):
         assert [row[place] for row in years] == pytest.approx(tables["cash_flow"][column].tolist())
 
 
@@ -220,8 +232,9 @@ def test_libreoffice_makes_the_ratio_from_the_no_build_and_build_cells(recalcula
     )
 
 
-def test_a_cell_can_be_changed_only_if_formulas_follow_it(tmp_path):
-    written(tmp_path / "a.xlsx", expansion(new_site=True))
+@pytest.mark.parametrize("phased", [False, True])
+def test_a_cell_can_be_changed_only_if_formulas_follow_it(tmp_path, phased):
+    written(tmp_path / "a.xlsx", expansion(new_site=True), {"phased": phased})
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row]
     formulas = " ".join(cell.value for cell in cells if cell.data_type == "f")

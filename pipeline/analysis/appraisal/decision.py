@@ -10,7 +10,8 @@ import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.bases import inputs_table
-from pipeline.analysis.appraisal.draws import Draws, Sizer, commitments_needed
+from pipeline.analysis.appraisal.draws import Draws
+from pipeline.analysis.appraisal.steps import Sizer, main_error, steps_to_build
 from pipeline.analysis.appraisal.timing import timing
 from pipeline.analysis.appraisal.tornado import Change, tornado
 from pipeline.analysis.appraisal.valuation import Valuation, plans_table
@@ -19,7 +20,7 @@ from pipeline.errors import CAUTION, in_words
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import FITTED_CAPACITY, Finance
 from pipeline.study.settings import Study
-from pipeline.value.cash_flow import ratio
+from pipeline.value.cash_flow import second_phase
 from pipeline.value.risk import sizing_errors
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 TOO_CLOSE = 0.4  # assumed: a runner-up with this chance of doing better cannot be told apart
 # Assumed: outside these, and other than 0, a sum is likelier to be in the wrong unit than meant.
 PLAUSIBLE = {
+    "grant": (1e4, 5e9),
     "construction_fixed": (1e5, 5e9),
     "construction_per_lift": (1.0, 2e4),
     "expansion_per_lift": (1.0, 2e4),
@@ -65,14 +67,12 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
         chance_of_beating=[np.nan, *((one > npv).mean() for one in rivals)],
     )
     safe = (plans["risk_of_loss"] <= finance.acceptable_risk) & (plans["npv"] > 0)
-    needed = commitments_needed(finance, project, draws, finalists.size)
     pays = finalists.build and first.npv >= 0 and bool(project.capacity.any())
     tenth, ninetieth = np.quantile(lifts, [0.1, 0.9])
-    # Lifts that only move from the company's other terminals are no freight to canvass for.
-    new_part = 1 + min(
-        float(ratio(first.own_lifts @ project.probability, project.expected_lifts)), 0
-    )
-    options = timing(finance, project, sizing_errors(study.model))
+    too_risky = (npv < 0).mean() > finance.acceptable_risk
+    grade: Verdict = "do-not-build" if not pays else "get-commitments" if too_risky else "build"
+    steps = steps_to_build(finance, project, draws, finalists.size) if pays and too_risky else []
+    committed = sum(step.amount or 0.0 for step in steps if step.kind == "commitments")
     appraisal = Appraisal.model_validate(
         {
             **first.figures(),
@@ -82,15 +82,18 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
             "build": finalists.build,
             "note": _note(study, finalists.build, first.npv),
             "illustrative": finalists.illustrative,
-            "best_timing": options["description"][options["best"]].item(),
+            "best_timing": _timing(finance, grade),
+            **_second_phase(first, draws),
             "limits": _limits(study, first),
-            "verdict": verdict(pays, needed, ninetieth * new_part),
+            "verdict": grade,
             "risk_of_loss": (npv < 0).mean(),
             "acceptable_risk": finance.acceptable_risk,
             **{f"npv_p{at}": np.quantile(npv, at / 100) for at in (10, 50, 90)},
             "lifts_p10": tenth,
             "lifts_p90": ninetieth,
-            "commitments_needed": needed,
+            "steps": steps,
+            "main_error": main_error(finance, project, draws),
+            "commitments_needed": committed if pays else None,
             "subsidy_instead": max(0.0, -np.quantile(npv, finance.acceptable_risk)),
             "close_runners_up": plans["sites"][plans["chance_of_beating"] >= TOO_CLOSE].tolist(),
             "safe_runners_up": plans["sites"][1:][safe[1:]].tolist(),
@@ -100,17 +103,33 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
         **first.tables(finalists.scenarios),
         "appraisal_plans": plans,
         "appraisal_inputs": inputs_table(study.finance or Finance(), finance),
-        "timing": options,
+        "timing": timing(finance, project, sizing_errors(study.model)),
         "tornado": tornado(first, finalists.model, finalists.error.range_factor, finalists.revalue),
     }
 
 
-def verdict(pays: bool, commitments: float | None, most_lifts: float) -> Verdict:
-    """A plan that does not pay is worth canvassing only if the market may hold enough lifts."""
-    if commitments == 0:
-        return "build" if pays else "do-not-build"
-    worth_seeking = commitments is not None and (pays or commitments <= most_lifts)
-    return "get-commitments" if worth_seeking else "do-not-build"
+def _second_phase(first: Valuation, draws: Draws) -> dict[str, Any]:
+    """Return the chance of a second phase, and its median size and cost where it is built."""
+    if not first.finance.phased:
+        return {}
+    second = second_phase(first.finance, draws.applied(first.project))
+    capacity, cost = second.capacity.sum(axis=(1, 2)), second.cost.sum(axis=(1, 2))
+    built = capacity > 0
+    return {
+        "phased": True,
+        "second_phase_year": first.finance.second_phase_year,
+        "second_phase_chance": built.mean(),
+        "second_phase_capacity": np.median(capacity[built]) if built.any() else 0.0,
+        "second_phase_cost": np.median(cost[built]) if built.any() else 0.0,
+    }
+
+
+def _timing(finance: Finance, grade: Verdict) -> str:
+    if grade == "do-not-build":
+        return "Do not build."
+    when = "" if grade == "build" else ", once the risk is acceptable"
+    then = f" Open more in {finance.second_phase_year} if the freight has come."
+    return f"Start in {finance.start_year}{when}.{then * finance.phased}"
 
 
 def _warn_of_units(valuation: Valuation) -> None:
@@ -128,8 +147,8 @@ def _warn_of_units(valuation: Valuation) -> None:
         if 0 < dollars < PLAUSIBLE[key][0] or dollars > PLAUSIBLE[key][1]:
             log.warning(
                 f"{CAUTION}{name} is ${dollars:,.10g}, where about "
-                f"${Finance.model_fields[key].default:,.0f} is usual. Give it in whole dollars, "
-                "not thousands or millions."
+                f"${Finance.model_fields[key].default or 1e7:,.0f} is usual. Give it in whole "
+                "dollars, not thousands or millions."
             )
 
 
@@ -170,6 +189,8 @@ def _limits(study: Study, valuation: Valuation) -> list[str]:
             "Gains and losses at the company's existing terminals are left out, as "
             'model.objective is not "network".'
         )
+    if not finance.phased:
+        limits.append("All of the capacity is built at once, as finance.phased is not set.")
     sites, capacity = valuation.sites, valuation.project.capacity
     large = [k for k, size in zip(sites, capacity, strict=True) if size > FITTED_CAPACITY]
     if large and "construction_per_lift" not in finance.model_fields_set:

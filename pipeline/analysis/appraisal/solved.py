@@ -47,12 +47,7 @@ def appraise_result(
     sites = np.array(impact.sites)
 
     def size(project: Project) -> Floats:
-        wanted = project.lifts.max(axis=1, keepdims=True)
-        if problem.options.sizing == "best":
-            wanted = economics.most_profitable(
-                economics.sales_of(project, sites), sites, project.probability
-            )
-        return economics.allowed(sites, wanted)[:, 0]
+        return economics.size(project, sites, project.probability, problem.options.sizing)[:, 0]
 
     inland = freight["catchments"][~freight["catchments"]["place"].str.startswith(PORT)]
     places = inland.groupby("name")["lifts"].sum().nlargest(TO_CANVASS)

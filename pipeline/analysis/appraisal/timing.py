@@ -1,4 +1,7 @@
-"""Whether it is worth most to build now, later, in two phases or never."""
+"""What a plan would be worth if it were built at once, later, in two phases or never.
+
+This is background for an analyst, in `timing.csv`. The verdict is on the study's own plan.
+"""
 
 from dataclasses import replace
 
@@ -7,12 +10,13 @@ import pandas as pd
 
 from pipeline.arrays import Floats
 from pipeline.study.finance import Finance
-from pipeline.value.cash_flow import Project, SecondPhase, cash_flow, expected_npv, present_value
+from pipeline.value.appraised import FIRST_PHASES
+from pipeline.value.cash_flow import Project, expected_npv, second_phase
 
-LONGEST_WAIT = 10
-MOST_SCENARIOS = 100
-FIRST_PHASES = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])  # of the plan's capacity
-SECOND_PHASES = np.array([0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5])
+LONGEST_WAIT = 10  # years
+
+Option = tuple[str, float, float]
+"""A description, the value as forecast, and the value allowing for the forecast's error."""
 
 
 def timing(finance: Finance, project: Project, errors: Floats) -> pd.DataFrame:
@@ -21,18 +25,20 @@ def timing(finance: Finance, project: Project, errors: Floats) -> pd.DataFrame:
     `npv` takes the forecast to be right. `npv_with_error` is the mean over equally likely
     multiples of it, and says which is best: a second phase can wait to see which comes true.
     """
+    once, phased = (finance.model_copy(update={"phased": flag}) for flag in (False, True))
     options = {
         "never": ("Do not build.", 0.0, 0.0),
-        "now": (f"Start in {finance.start_year}.", *_values(finance, project, errors)),
+        "now": (f"Start in {finance.start_year}.", *_values(once, project, errors)),
         "wait": _wait(finance, project, errors),
     }
-    if phased := _two_phases(finance, project, errors):
-        options["two phases"] = phased
-    best = max(options, key=lambda option: options[option][2])
+    shares = [1.0] if finance.phased else FIRST_PHASES.tolist()
+    if found := [one for share in shares if (one := _two_phases(phased, project, errors, share))]:
+        options["two phases"] = max(found, key=lambda option: option[2])
     table = pd.DataFrame(
-        [(option, *found, option == best) for option, found in options.items()],
-        columns=["option", "description", "npv", "npv_with_error", "best"],
+        [(option, *figures) for option, figures in options.items()],
+        columns=["option", "description", "npv", "npv_with_error"],
     )
+    table["best"] = table.index == table["npv_with_error"].argmax()
     return table.iloc[[*range(1, len(table)), 0]].reset_index(drop=True)
 
 
@@ -41,10 +47,10 @@ def _values(finance: Finance, project: Project, errors: Floats) -> tuple[float, 
     return float(expected_npv(finance, project)), float(with_error)
 
 
-def _wait(finance: Finance, project: Project, errors: Floats) -> tuple[str, float, float]:
+def _wait(finance: Finance, project: Project, errors: Floats) -> Option:
     """Find the best delay. The terminal grows with the freight; waiting reveals nothing."""
 
-    def values(delay: int) -> tuple[float, float]:
+    def after(delay: int) -> Option:
         grown, discount = (1 + finance.growth) ** delay, (1 + finance.discount_rate) ** delay
         later = replace(
             project,
@@ -52,53 +58,21 @@ def _wait(finance: Finance, project: Project, errors: Floats) -> tuple[str, floa
             capacity=project.capacity * grown,
         )
         as_forecast, with_error = _values(finance, later, errors)
-        return as_forecast / discount, with_error / discount
+        description = f"Start in {finance.start_year + delay}, sized for the freight of then."
+        return description, as_forecast / discount, with_error / discount
 
-    delay = max(range(1, LONGEST_WAIT + 1), key=lambda delay: values(delay)[1])
-    return f"Start in {finance.start_year + delay}, sized for the freight of then.", *values(delay)
+    return max(map(after, range(1, LONGEST_WAIT + 1)), key=lambda option: option[2])
 
 
-def _two_phases(
-    finance: Finance, project: Project, errors: Floats
-) -> tuple[str, float, float] | None:
-    """Find the best first phase, and the best year in which to decide on a second.
-
-    By then the ramp-up is over and the freight is known, so each scenario and error gets the
-    addition that suits it, or none. Return None if none would ever add anything.
-    """
-    if len(project.probability) > MOST_SCENARIOS:
-        project = _thinned(project)
-    # The axes are the error (the last is none), the first phase, the second, and the scenario.
-    erring = project.with_errors(lifts=np.append(errors, 1.0)[:, None, None])
-    first = replace(erring, capacity=FIRST_PHASES[:, None, None] * project.capacity)
-    alone = present_value(cash_flow(finance, first).net, finance.discount_rate)[:, :, 0]
-    earliest = len(finance.ramp_up) + 2
-    found = []
-    for after in range(earliest, min(earliest + LONGEST_WAIT, finance.years)):
-        second = SecondPhase(SECOND_PHASES[:, None] * project.capacity, after)
-        grown = present_value(cash_flow(finance, first, second).net, finance.discount_rate)
-        best = grown.max(axis=2)
-        values = np.maximum(best, alone) @ project.probability
-        chances = ((best > alone) @ project.probability)[:-1].mean(axis=0)
-        rows = zip(values[:-1].mean(axis=0), FIRST_PHASES, chances, values[-1], strict=True)
-        found += [(value, -after, *rest) for value, *rest in rows if rest[1] > 0]
-    if not found:
+def _two_phases(finance: Finance, project: Project, errors: Floats, share: float) -> Option | None:
+    """Value a first phase of part of the capacity, unless no second would ever follow it."""
+    first = replace(project, capacity=share * project.capacity)
+    built = (second_phase(finance, first.with_errors(lifts=errors)).capacity > 0).any(axis=-2)
+    if not (chance := float(np.mean(built @ project.probability))):
         return None
-    with_error, before, share, chance, value = max(found)
     size = "the plan's capacity" if share == 1 else f"{share:.0%} of the capacity"
-    return (
+    description = (
         f"Start in {finance.start_year} with {size}, and open more in "
-        f"{finance.opening_year - before} if the freight has come (a chance of {chance:.0%}).",
-        float(value),
-        float(with_error),
+        f"{finance.second_phase_year} if the freight has come (a chance of {chance:.0%})."
     )
-
-
-def _thinned(project: Project) -> Project:
-    """Keep scenarios at evenly spaced quantiles of the lifts."""
-    order = np.argsort(project.lifts.sum(axis=0), kind="stable")
-    middles = (np.arange(MOST_SCENARIOS) + 0.5) / MOST_SCENARIOS
-    kept = order[project.probability[order].cumsum().searchsorted(middles)]
-    by_scenario = ("lifts", "elsewhere", "lifts_today", "certain", "to_design_year")
-    columns = {name: getattr(project, name)[..., kept] for name in by_scenario}
-    return replace(project, probability=np.full(MOST_SCENARIOS, 1 / MOST_SCENARIOS), **columns)
+    return description, *_values(finance, first, errors)

@@ -17,5 +17,5 @@ equilibrium.py   repeats those three until trains, shadow prices and freight agr
 calibration.py   fits today's shares and lifts, with `constants.py` and `mode_share.py`
 model.py         holds a calibration, and assigns any plan from it
 impact.py        what a plan changes. `fingerprint.py` lets such results be kept between runs
-sums/            the fast arithmetic of adding up routes. It holds no assumption of the model
+sums/            the fast arithmetic of turning costs into weights, and of adding up routes
 """

@@ -69,8 +69,10 @@ def equilibrium(
     if not trains and all(target is None for target in targets):
         return latest
 
+    only_trains_move = False
+
     def one_round(guess: Floats) -> Step:
-        nonlocal latest
+        nonlocal latest, only_trains_move
         terms, miss = unpacked(guess, terminals), 0.0
         latest = Assignment.of(supply, terms, latest.constant)
         if targets.refit_constants:
@@ -79,6 +81,7 @@ def equilibrium(
         capacity_price = _next_price(terms.capacity_price, targets.capacity, latest, 0.0)
         earned = _next_trains(latest, targets)
         moved = np.abs([lifts_price - terms.lifts_price, capacity_price - terms.capacity_price])
+        only_trains_move = max(moved.max(), miss) < ROUGH_GAP < earned.gap
         return Step(
             guess=packed(EquilibriumTerms(lifts_price, capacity_price, earned.guess)),
             importance=np.append(np.ones(2 * terminals), earned.importance),
@@ -88,7 +91,8 @@ def equilibrium(
     settled = fixed_point(packed(start), one_round, tolerance)
     if targets.capacity is not None and (settled or not trains):
         _check_limits(latest, targets.capacity, settled)
-    if not settled and targets.lifts is None:
+    # Known lifts that cannot be met are for the caller to judge.
+    if not settled and (targets.lifts is None or only_trains_move):
         raise InputError(
             f"Trains and freight reached no equilibrium in {MOST_ROUNDS} rounds: more trains draw "
             "so many more boxes that the two chase each other. Lower trains.elasticity or "

@@ -3,7 +3,8 @@
 In the paper's model every terminal is a choice of its own, so a copy of one counts as more choice:
 the red bus and the blue bus. With `[model.trains]`, one railroad's terminals near each other form a
 *hub*, which counts once and earns its own trains. A terminal near a hub's edge is partly in it, and
-partly in a hub of its own. That is a cross-nested logit. Without trains, each terminal is a hub.
+partly in a hub of its own. So hubs overlap, and each is weighted as its best member, with no
+sum over them. Without trains, each terminal is a hub.
 
 A *member* is one terminal in one hub. A terminal on two railroads is a member of a hub of each.
 `hub_builder.py` forms the hubs, and this file says what they are.
@@ -39,7 +40,8 @@ class Hubs(NamedTuple):
     """[hub] Its row in the table of trains. Today's hubs have the same numbers in every plan."""
     market: Ints
     """[hub] The city that it serves, which all railroads' hubs there share. It has no part in the
-    shippers' choice, and only groups lanes for reports and estimates."""
+    shippers' choice, and only groups lanes for reports and estimates. `market_miles` sets the size
+    of both hubs and markets."""
 
     rail_miles: Floats
     """[from hub, to hub] Infinite where no train may run."""

@@ -35,13 +35,14 @@ BEST_ROUTE_POWER = 8
 class EquilibriumTerms(NamedTuple):
     """The terms of utility that depend on the freight, and so are found by `equilibrium`.
 
-    Each is added to the log of a route's weight. A *shadow price* makes a terminal more or less
-    attractive until its lifts come out at a given figure. Shippers do not pay it in money.
+    Each is added to the log of a route's weight, so it is in units of utility / nest. A *shadow
+    price* makes a terminal more or less attractive until its lifts come out at a given figure.
+    Shippers do not pay it in money.
     """
 
     lifts_price: Floats  # [terminal]: the shadow price at which it has its known lifts
     capacity_price: Floats  # [terminal]: that at which it just fits; below 0 only if it is full
-    train_utility: Floats  # [hub number, hub number]: ln of the appeal of the trains, 0 or less
+    train_utility: Floats  # [hub number, hub number]: ln(appeal) that is earned, before promises
 
     @classmethod
     def neutral(cls, terminals: int) -> "EquilibriumTerms":
@@ -81,6 +82,7 @@ class RouteChoice:
         This is weight(i, h) of the equation above, in two factors. The leg's cost is that of its
         cheapest member, which `Routes` later turns into exp(-alpha cost / n). Its appeal is the
         greatest member_appeal x relative_weight, which makes up for each member's further cost.
+        `scoring/zones.py` repeats this rule on dense tables, and a test holds the two together.
         """
         best = self.member_appeal[rows.member] * rows.relative_weight
         return reach_of(

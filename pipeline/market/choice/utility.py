@@ -6,6 +6,9 @@ of its three legs, and its utility is -alpha x cost, or under power decay -alpha
 Each leg's cost is a sum of labelled terms. To add a term, give it a setting in `Cost`
 (pipeline/study/choice.py) and add one line to a sum below. The assignment, the county estimate,
 the proof and the kept results all take their costs from these three functions.
+
+Calibration sees every term, and makes today's shares and known lifts come out right in spite of it.
+To ask what a new charge would do, calibrate without it and give that `Calibration` to the model.
 """
 
 import numpy as np
@@ -24,11 +27,15 @@ def drayage_cost(network: Network, options: Options) -> Floats:
     """Return the cost of drayage, as [ORIGIN or DESTINATION end of a lane, place, terminal].
 
     This is the only leg that knows which terminal is used, so a term that differs by terminal
-    belongs here, as an array [terminal]. It is then paid at each end of a route.
+    belongs here, as an array [terminal]. It is then paid at each end of a route, but not by a box
+    that only changes railroad there. Like the miles, it counts WITHIN_HUB_POWER times in the choice
+    among one hub's terminals.
     """
     cost, miles, limit = options.cost or MILES, network.drayage_miles, options.max_drayage_miles
+    shortest = np.full((miles.shape[1], 1), cost.min_drayage_miles)
+    shortest[network.ports.places] = 0.0  # A port's boxes, unlike a county's, are all at one point.
     total = _sum_of_terms(
-        distance=miles * cost.per_mile("drayage"),
+        distance=np.maximum(miles, shortest) * cost.per_mile("drayage"),
         charge=np.where(network.dock < 0, cost.drayage_charge, 0.0),  # A dock needs no truck.
         surcharge=lift_surcharge(network.terminals, options),
     )

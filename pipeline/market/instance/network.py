@@ -49,6 +49,11 @@ class TerminalArrays(NamedTuple):
     lon_lat: Floats  # [terminal, 2], in degrees
 
     @property
+    def competitor(self) -> Flags:
+        """Flag the existing terminals that are not the company's."""
+        return np.asarray(~self.own & (np.arange(len(self.names)) >= self.candidates))
+
+    @property
     def existing(self) -> range:
         """The positions of the terminals that are not candidates."""
         return range(self.candidates, len(self.names))

@@ -148,9 +148,9 @@ class Estimator:
         lost = np.array([gained.sum(), gross - gained.sum() - from_own, from_own]).clip(0.0)
         sources, company = gross * per(lost, lost.sum()), has.earning - had.earning
         drayed = has.drayage_miles - had.drayage_miles * (1 - more)
-        prices = comparable(
-            before.price, after.price, zones.truck_cost[places], after.best - before.best
-        )
+        # At a very steep decay the best route's weight is too small for a float, and sets no cap.
+        most = np.nan_to_num(after.best - before.best, nan=np.inf)
+        prices = comparable(before.price, after.price, zones.truck_cost[places], most)
         saving = rule_of_half(before.boxes, after.boxes, *prices) * zones.free[places]
         figures = {
             "lifts": gross + transfers,
@@ -209,7 +209,9 @@ class Estimator:
         first, middle, last = (
             reduce(np.multiply, [one] * BEST_ROUTE_POWER) for one in (near.weight, rail, far.weight)
         )
-        best = np.log((first @ (middle @ last.T)).clip(1e-300)) / (BEST_ROUTE_POWER * self._rate)
+        best = np.log(np.where((keen := first @ (middle @ last.T)) > 1e-300, keen, np.nan)) / (
+            BEST_ROUTE_POWER * self._rate
+        )
         lifts = (per_weight @ onward.T * near.weight)[:, near.column] * near.split
         miles = self._zones.drayage_miles[hubs.terminal[near.members]].take(places, 1)
         drayed = np.einsum("pm,mp->p", lifts, miles)

@@ -25,6 +25,9 @@ def write_workbook(
 ) -> None:
     """Write the workbook. `lift_charge` is what the model's shippers pay for a lift."""
     years = len(tables["cash_flow"])
+    opens = None  # the position of the year in which a second phase may open
+    if appraisal.second_phase_year and appraisal.second_phase_year - appraisal.start_year < years:
+        opens = appraisal.second_phase_year - appraisal.start_year
     with Workbook(path, {"in_memory": True}) as book:
         # A fixed date, so that the same appraisal gives the same file.
         book.set_properties({"created": datetime(2000, 1, 1)})
@@ -39,18 +42,20 @@ def write_workbook(
 
         summary = sheet("Summary", [38, 17, 72], title)
         assumptions = sheet("Assumptions", [33, 13, 16, 10, 84])
-        plan = sheet("Plan", [30, 11, 13, *[10.5] * 4, 7, 13, 14, 12, 10])
+        plan = sheet("Plan", [30, 11, 13, *[10.5] * 4, 7, 13, 14, 12, 10, 10])
         cases = sheet("No-build and build", [46, 19, 19, 19])
-        cash_flow = sheet("Cash flow", [13, 10, 12.5, *[11] * 7, 11.5, 9, 11.5])
+        cash_flow = sheet("Cash flow", [13, 10, 12.5, *[11] * 8, 11.5, 9, 11.5])
         benefit_cost = sheet("Benefit-cost", [13, 9, *[11.5] * 10, 12.5, 9], "Benefits and costs")
-        lifts = sheet("Lifts", [20, 22, *[11] * 10, *[8.5] * years])
+        lifts = sheet("Lifts", [20, 22, *[11] * (14 if appraisal.phased else 10), *[8.5] * years])
         sensitivity = sheet("Sensitivity", [40, 14, 14, 17, 17, 12, 13, 13, 32])
 
-        names = write_assumptions(assumptions, tables["appraisal_inputs"])
+        names = write_assumptions(assumptions, tables["appraisal_inputs"], phased=bool(opens))
         sites = write_sites(plan, names, tables["appraisal_sites"])
         write_cases(cases, names, tables, appraisal.lifts, lift_charge)
-        calendar, offered = write_lifts(lifts, names, sites, tables["appraisal_lifts"], years)
-        flow = write_cash_flow(cash_flow, names, calendar, offered)
+        calendar, offered = write_lifts(
+            lifts, names, sites, tables["appraisal_lifts"], years, opens
+        )
+        flow = write_cash_flow(cash_flow, names, calendar, offered, opens)
         write_benefit_cost(benefit_cost, names, flow)
         write_summary(summary, names, flow, appraisal)
         write_sensitivity(sensitivity, tables)

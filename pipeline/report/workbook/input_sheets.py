@@ -27,11 +27,12 @@ from pipeline.report.workbook.sheets import (
 # These set how many rows the tables have, shaped the study's own figures, or are in no formula.
 _LOCKED = (
     *("years", "construction_years", "dollar_year", "design_year", "forecast_growth"),
-    *("second_phase_share", "acceptable_risk"),
+    "acceptable_risk",
 )
 
 
-def write_assumptions(sheet: Sheet, inputs: pd.DataFrame) -> Names:
+def write_assumptions(sheet: Sheet, inputs: pd.DataFrame, *, phased: bool) -> Names:
+    locked = _LOCKED if phased else (*_LOCKED, "second_phase_share")
     sheet.line(
         "Change a shaded cell, and the other sheets follow. The rest are locked: to change one, "
         "run the study again. Do that too for a new charge for a lift, which deters no shipper "
@@ -49,7 +50,7 @@ def write_assumptions(sheet: Sheet, inputs: pd.DataFrame) -> Names:
         for row in rows.to_dict("records"):
             look = ROW | {"num_format": _number_format(row["unit"], row["value"])}
             sheet.put(0, row["label"], ROW)
-            cell = sheet.put(1, row["value"], look if row["key"] in _LOCKED else look | INPUT)
+            cell = sheet.put(1, row["value"], look if row["key"] in locked else look | INPUT)
             sheet.put(2, row["unit"].lstrip("%$ ") or None, ROW | REMARK)
             sheet.put(3, row["basis"].title(), ROW)
             sheet.put(4, row["source"], ROW | WRAPPED)
@@ -102,6 +103,7 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
                 for title in ("Fixed part", "Construction", "Operating cost")
             ),
             GridColumn("Charge less cost", CENTS),
+            GridColumn("For each lift", CENTS),
         ],
     )
     cells = {}
@@ -116,13 +118,14 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
         fixed = grid.put("Fixed part", dearer * names["construction_fixed"] if is_new else 0)
         per_lift = names["construction_per_lift" if is_new else "expansion_per_lift"]
         grid.put("Construction", fixed + dearer * per_lift * capacity)
+        per_lift = grid.put("For each lift", dearer * per_lift)
         running = index * filled(own["fixed_cost"], names["operating_cost"])
         grid.put("Operating cost", running if is_new else 0)
         charge = filled(own["revenue"], names["lift_revenue"])
         cost = index * filled(own["variable_cost"], names["lift_cost"])
         handling = grid.put("Charge less cost", charge - cost)
         cells[row["site"]] = {"capacity": capacity, "handling": handling} | (
-            {} if is_new else {"today": today}
+            {"fixed": fixed, "per_lift": per_lift} if is_new else {"today": today}
         )
         sheet.end_row(row["site"], sheet.widths[0])
     summed = ("Capacity", "Acres", "Fixed part", "Construction", "Operating cost")

@@ -46,7 +46,7 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
         f"All money is in {dollars_of(names)}, before tax. The verdict and the last table are from "
         "the study's run. The other figures follow the shaded cells of this workbook."
     )
-    npv, fixed = names["net_present_value"], names["value_of_fixed_costs"]
+    npv, fixed = names["net_present_value"], names.get("value_of_fixed_costs")
     benefits, cost = names["public_benefits"], names["public_cost"]
     net, years, so_far = (span(flow[title]).text for title in ("Net", "Year", "Cumulative"))
     irr = Formula(
@@ -58,11 +58,12 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
         f"MAX(start_year,SUMPRODUCT(MAX(({so_far}<0)*{years}))+1))",
         appraisal.payback_year or "never",
     )
-    resized = if_positive(
-        npv - fixed,
-        names["forecast_lifts"] * names["forecast_multiple"] * fixed / (fixed - npv),
-        "none",
-    )
+    resized: list[_Figure] = []
+    # The value of an expansion or of a second phase is not in proportion to the freight.
+    if fixed and not appraisal.expanded:
+        forecast = names["forecast_lifts"] * names["forecast_multiple"]
+        lifts = if_positive(npv - fixed, most(forecast * fixed / (fixed - npv), 0), "none")
+        resized = [("Break-even lifts, resized", lifts, COUNT, "With capacity scaled to match.")]
     sections: dict[str, list[_Figure]] = {
         "The plan": [
             (
@@ -75,7 +76,9 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
                 "Capacity",
                 names["total_capacity"],
                 COUNT,
-                "New and added. Freight above it is lost.",
+                "The first phase. Lifts has the second."
+                if appraisal.phased
+                else "New and added. Freight above it is lost.",
             ),
             ("Acres", names["total_acres"], COUNT, ""),
             ("Construction cost", names["total_construction"], DOLLARS, ""),
@@ -84,9 +87,7 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
             ("Net present value", npv, DOLLARS, "The first year is not discounted."),
             ("Internal rate of return", irr, PERCENT, ""),
             ("Payback year", payback, YEAR, "Before discounting, and with the residual value."),
-            # An expansion's value is not in proportion to its freight.
-            *[("Break-even lifts, resized", resized, COUNT, "With capacity scaled to match.")]
-            * (not appraisal.expanded),
+            *resized,
             ("Subsidy needed", most(-npv, 0), "$#,##0", "As a grant in the first year."),
         ],
         "For the public": [
@@ -128,13 +129,13 @@ def _as_run(appraisal: Appraisal) -> list[_Figure]:
             if appraisal.commitments_needed is not None
             else "none would do",
             COUNT,
-            "Further lifts a year that make the risk acceptable.",
+            "Lifts a year, beside the other steps above.",
         ),
         (
             "Subsidy instead",
             appraisal.subsidy_instead,
             DOLLARS,
-            "A grant in the first year that does the same.",
+            "A grant in the first year, in place of all the steps.",
         ),
         ("Break-even lifts", appraisal.break_even_lifts, COUNT, "At this capacity."),
         (

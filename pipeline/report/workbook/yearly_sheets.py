@@ -1,6 +1,8 @@
 """The tables that run year by year: lifts, the railroad's cash flow and the public's benefits."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 
 import pandas as pd
 
@@ -16,6 +18,7 @@ from pipeline.report.workbook.formulas import (
 from pipeline.report.workbook.sheets import (
     CENTS,
     COUNT,
+    DOLLARS,
     FACTOR,
     HEADER,
     NOTE,
@@ -27,12 +30,21 @@ from pipeline.report.workbook.sheets import (
     Names,
     Sheet,
 )
+from pipeline.value.cash_flow import SIZED_AHEAD
 
 
 def write_lifts(
-    sheet: Sheet, names: Names, sites: dict[str, Names], table: pd.DataFrame, years: int
+    sheet: Sheet,
+    names: Names,
+    sites: dict[str, Names],
+    table: pd.DataFrame,
+    years: int,
+    opens: int | None,
 ) -> tuple[list[Formula], Grid]:
-    """Write the lifts of each site in each scenario. Return the years' cells, and the table."""
+    """Write the lifts of each site in each scenario. Return the years' cells, and the table.
+
+    `opens` is the position of the year in which a second phase may open, if there may be one.
+    """
     sheet.line(
         "Lifts are the demand times growth, less any capacity today, times the share won, up to "
         "the new capacity. Each also changes the lifts at the company's existing terminals: up "
@@ -53,6 +65,18 @@ def write_lifts(
         GridColumn("Lifts at existing, a lift", "0.000", is_input=True),
         GridColumn("Earned there, a lift", CENTS),
     ]
+    if opens:
+        sheet.line(
+            f"A second phase makes room for the freight of {SIZED_AHEAD} years after it opens, and "
+            "is built only where it gains in present value.",
+            columns=8,
+        )
+        columns += [
+            GridColumn("Room wanted", COUNT),
+            GridColumn("Gain from it", DOLLARS),
+            GridColumn("Second phase", COUNT),
+            GridColumn("Its cost", DOLLARS),
+        ]
     first, building = len(columns), int(names["construction_years"].value)
 
     def across(label: str, contents: Sequence[Term], number_format: str) -> list[Formula]:
@@ -68,6 +92,8 @@ def write_lifts(
     at_start = (1 + names["forecast_growth"]) ** (names["start_year"] - names["design_year"])
     growth = [at_start * (1 + names["growth"]) ** at for at in range(years)]
     grown = across("Growth", growth, FACTOR)
+    factors = [1 / (1 + names["discount_rate"]) ** at for at in range(years)]
+    discount = across("Discount factor", factors, FACTOR) if opens else []
     grid = Grid(sheet, [*columns, *(GridColumn(_lifts_in(at), COUNT) for at in range(years))])
     grid.keep_in_view(2)
     sheet.page.fit_to_pages(2, 0)
@@ -93,18 +119,56 @@ def write_lifts(
         capacity = grid.put("Capacity", site["capacity"])
         grid.put("Charge less cost", site["handling"])
         earned = grid.put("Lifts at existing, a lift", row["own_lifts_per_lift"]) * margin
-        grid.put("Earned there, a lift", earned + premium if premium else earned)
+        earned = grid.put("Earned there, a lift", earned + premium if premium else earned)
+        second: Term = 0
+        if opens and "today" not in site:
+            per_lift = site["handling"] + names["line_haul_margin"] / 2 + earned
+            excess = [demand * growth - capacity for growth in grown[opens:]]
+            second = _write_second_phase(grid, names, site, excess, per_lift, discount[opens - 1 :])
+        elif opens:
+            for title in ("Second phase", "Its cost"):
+                grid.put(title, 0)
         for at in range(years):
             offered = demand * grown[at]
             if "today" in site:
                 offered = most(offered - site["today"], 0)
-            grid.put(_lifts_in(at), least(offered * won[at], capacity))
+            grid.put(
+                _lifts_in(at),
+                least(offered * won[at], capacity + second if opens and at >= opens else capacity),
+            )
         sheet.end_row(max(row["scenario"], row["site"], key=len), sheet.widths[0])
     expected = grid.foot(
         "Expected", {"Forecast": sum_product(grid["Probability"], grid["Forecast"])}
     )
     names["forecast_lifts"] = sheet.named("forecast_lifts", expected["Forecast"])
     return calendar, grid
+
+
+def _write_second_phase(
+    grid: Grid,
+    names: Names,
+    site: Names,
+    excess: list[Formula],
+    per_lift: Formula,
+    discount: list[Formula],
+) -> Formula:
+    """Write one row's second phase, as `value.cash_flow.second_phase` has it. Return its capacity.
+
+    `excess` is the freight above the first phase in each year from its opening. `discount` starts
+    a year earlier, when it is built.
+    """
+    wanted = grid.put("Room wanted", most(excess[min(SIZED_AHEAD, len(excess) - 1)], 0))
+    cost = site["fixed"] * names["second_phase_share"] + site["per_lift"] * wanted
+    paid, *later = discount
+    served = [
+        most(least(lifts, wanted), 0) * factor for lifts, factor in zip(excess, later, strict=True)
+    ]
+    left = most(1 - len(excess) / names["life_years"], 0) * later[-1]
+    per_dollar = paid + names["upkeep"] * total(later) - left
+    gain = grid.put("Gain from it", per_lift * reduce(add, served) - per_dollar * cost)
+    capacity = grid.put("Second phase", if_positive(gain, wanted, 0))
+    grid.put("Its cost", if_positive(capacity, cost, 0))
+    return capacity
 
 
 def dollars_of(names: Names) -> str:
@@ -115,7 +179,9 @@ def _lifts_in(year: int) -> str:
     return f"Year {year}"
 
 
-def write_cash_flow(sheet: Sheet, names: Names, calendar: list[Formula], lifts: Grid) -> Grid:
+def write_cash_flow(
+    sheet: Sheet, names: Names, calendar: list[Formula], lifts: Grid, opens: int | None
+) -> Grid:
     sheet.line(
         f"The railroad's money in thousands of {dollars_of(names)}, averaged over the scenarios."
     )
@@ -127,6 +193,7 @@ def write_cash_flow(sheet: Sheet, names: Names, calendar: list[Formula], lifts: 
         "Operating cost",
         "Upkeep",
         "Residual value",
+        "Grant",
     ]
     flow = Grid(
         sheet,
@@ -141,17 +208,23 @@ def write_cash_flow(sheet: Sheet, names: Names, calendar: list[Formula], lifts: 
     flow.keep_in_view(1)
     cost, building = names["total_construction"], names["construction_years"]
     left = cost * most(1 - names["years"] / names["life_years"], 0)
+    second: Term = 0
+    if opens:
+        second = sum_product(lifts["Probability"], lifts["Its cost"])
+        left = left + second * most(1 - (len(calendar) - opens) / names["life_years"], 0)
     for at, date in enumerate(calendar):
+        built = cost + second if opens and at >= opens else cost
         running, made = at >= building.value, (lifts["Probability"], lifts[_lifts_in(at)])
         year, lifted = flow.put("Year", date), flow.put("Lifts", sum_product(*made))
         amounts: list[Term] = [
-            0 if running else -cost / building,
+            -second if at + 1 == opens else 0 if running else -cost / building,
             sum_product(*made, lifts["Charge less cost"]),
             lifted * names["line_haul_margin"] / 2,
             sum_product(*made, lifts["Earned there, a lift"]),
             -names["total_operating_cost"] if running else 0,
-            -cost * names["upkeep"] if running else 0,
+            -built * names["upkeep"] if running else 0,
             left if date is calendar[-1] else 0,
+            0 if at else names["grant"],
         ]
         net = flow.put("Net", total([flow.put(*part) for part in zip(parts, amounts, strict=True)]))
         flow.put("Cumulative", flow["Cumulative"][-1] + net if at else net)
@@ -162,8 +235,11 @@ def write_cash_flow(sheet: Sheet, names: Names, calendar: list[Formula], lifts: 
     names["net_present_value"] = sheet.named("net_present_value", worth["Net"])
     sheet.end_row()
 
+    if opens:
+        return flow
     owning = worth["Construction"] + worth["Upkeep"] + worth["Residual value"]
     idle = if_positive(cost, owning * names["total_fixed_part"] / cost, 0) + worth["Operating cost"]
+    idle = idle + worth["Grant"]
     sheet.put(0, "Of which, costs that do not depend on size", NOTE)
     cell = sheet.put(flow.columns["Net"][0], idle, NOTE | {"num_format": THOUSANDS})
     names["value_of_fixed_costs"] = sheet.named("value_of_fixed_costs", cell)

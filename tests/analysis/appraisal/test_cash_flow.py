@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from pipeline.analysis.appraisal.valuation import break_even_lifts, internal_rate, payback_year
 from pipeline.study.finance import Finance
-from pipeline.value.cash_flow import SecondPhase, cash_flow, expected_npv
+from pipeline.value.cash_flow import cash_flow, expected_npv
 from tests.appraisals import appraised, project, two_sites
 
 SMALL = {
@@ -89,7 +89,7 @@ def test_two_sites_in_three_scenarios_match_a_literal_loop():
         for year in range(2027, 2049):
             net = 0.0
             for k in range(2):
-                cost = index[k] * (44e6 + 434 * one.capacity[k])
+                cost = index[k] * (12e6 + 513 * one.capacity[k])
                 if year < 2029:
                     net -= cost / 2
                     continue
@@ -175,14 +175,6 @@ def test_the_internal_rate_is_given_only_if_there_is_just_one(net, rate):
 
 def test_payback_waits_for_the_last_year_in_debt():
     assert payback_year(Finance(), np.array([-5.0, 6, -3, 1, 4])) == 2031
-
-
-def test_a_second_phase_is_paid_for_the_year_before_it_opens():
-    finance = Finance(**SMALL)
-    flow = cash_flow(finance, project([[100]], [100]), SecondPhase(np.array([30.0]), 2))
-    assert flow.lifts[0] == pytest.approx([0, 50 / 1.2, 100, 120])
-    assert flow.construction[0] == pytest.approx([-2000, 0, -450, 0])
-    assert flow.residual[0, -1] == pytest.approx(2000 / 2 + 450 * 5 / 6)
 
 
 @pytest.mark.parametrize(

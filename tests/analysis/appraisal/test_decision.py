@@ -6,6 +6,8 @@ from pipeline.study.finance import Finance, PublicRates
 from tests.appraisals import appraised, project, two_sites
 from tests.market.worlds import SHIPPED
 
+DEARER = {"construction_fixed": 2.1 * 12e6, "construction_per_lift": 2.1 * 513}
+
 
 def best_timing(one, **settings):
     options = appraised(one, **settings)[1]["timing"]
@@ -29,6 +31,7 @@ def test_an_empty_site_is_never_built():
 
 def test_a_site_that_will_pay_only_after_growth_waits():
     one, finance = project([[45_000]], [45_000]), {"growth": 0.05, "second_phase_share": 1}
+    finance["construction_fixed"] = 44e6
     best = best_timing(one, finance=finance)
     assert best["option"] == "wait"
     # The same answer comes from starting in that year with a terminal for that year's freight.
@@ -58,7 +61,7 @@ def test_the_tornado_matches_appraisals_with_one_input_changed():
         (
             "Construction cost",
             "high",
-            npv(one, construction_fixed=70.4e6, construction_per_lift=694.4),
+            npv(one, **DEARER),
         ),
         ("Margin on the line haul", "low", npv(one, line_haul_margin=150)),
         ("Cost of a lift", "high", npv(one, lift_cost=52)),
@@ -66,13 +69,13 @@ def test_the_tornado_matches_appraisals_with_one_input_changed():
     ]:
         assert bars.loc[name, f"npv_{end}"] == pytest.approx(expected), name
     assert (bars["npv_high"] - bars["npv_low"]).abs().is_monotonic_decreasing
-    assert bars.loc["Forecast of lifts", "flips"]
+    assert bars.loc["Construction cost", "flips"]
     assert not bars.loc["Cost of a lift", "flips"]
 
 
 def test_the_tornado_gives_the_public_case_too():
     bars = appraised(two_sites())[1]["tornado"].set_index("input")
-    dearer = {"construction_fixed": 70.4e6, "construction_per_lift": 694.4}
+    dearer = DEARER
     ratio = appraised(two_sites(), finance=dearer)[0].benefit_cost_ratio
     assert bars.loc["Construction cost", "ratio_high"] == pytest.approx(ratio)
 
@@ -116,7 +119,7 @@ def test_every_setting_is_listed_with_what_it_rests_on():
     tables = appraised(two_sites(), finance=finance, forecast_growth=0.02)[1]
     inputs = tables["appraisal_inputs"].set_index("key")
     keys = {*Finance.model_fields, *(f"public.{name}" for name in PublicRates.model_fields)}
-    assert set(inputs.index) == keys - {"public", "ramp_up"} | {"ramp_up.1", "ramp_up.2"}
+    assert set(inputs.index) == keys - {"public", "ramp_up", "phased"} | {"ramp_up.1", "ramp_up.2"}
     assert inputs.index[inputs["basis"] == "study"].tolist() == ["lift_cost", "public.truck_noise"]
     assert inputs.loc["line_haul_margin", "basis"] == "assumed"
     assert inputs.loc["growth", "value"] == 0.02

@@ -12,7 +12,7 @@ from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.draws import Draws
 from pipeline.analysis.appraisal.solved import appraise_result
 from pipeline.siting.problem import SitingProblem
-from pipeline.study.finance import Finance
+from pipeline.study.finance import CONSTRUCTION_ERROR, Finance
 from pipeline.study.settings import Study
 from pipeline.value.cash_flow import Errors, cash_flow, present_value
 from tests.appraisals import appraised, project, two_sites
@@ -28,7 +28,7 @@ def test_the_draws_agree_with_a_closed_form(lifts):
     flow = cash_flow(finance, one)
     earned = present_value(flow.line_haul, 0.07).item()
     spent = earned - present_value(flow.net, 0.07).item()
-    spread = math.hypot(sigma, math.log(1.35), math.log(1.6))
+    spread = math.hypot(sigma, math.log(1.35), math.log(CONSTRUCTION_ERROR))
 
     draws = Draws.of(finance, one.probability, sigma, seed=0)
     draws = draws._replace(errors=Errors(*draws.errors[:3], growth=0.0))
@@ -58,7 +58,7 @@ def test_committed_boxes_have_no_error_and_stated_costs_have_less():
         one = project([[150_000]], [150_000], certain=certain)
         return appraised(one, finance=finance)[0]
 
-    stated = {"construction_fixed": 44e6, "construction_per_lift": 434, "line_haul_margin": 300}
+    stated = {"construction_fixed": 12e6, "construction_per_lift": 513, "line_haul_margin": 300}
     assert risk(150_000).lifts_p10 == pytest.approx(150_000)
     assert risk(150_000, **stated).risk_of_loss < risk(150_000).risk_of_loss < risk().risk_of_loss
 
@@ -67,8 +67,8 @@ def test_committed_boxes_have_no_error_and_stated_costs_have_less():
     ("lifts", "finance", "verdict"),
     [
         (900_000, {}, "build"),
-        (70_000, {}, "get-commitments"),
-        (70_000, {"acceptable_risk": 0.6}, "build"),
+        (35_000, {}, "get-commitments"),
+        (35_000, {"acceptable_risk": 0.6}, "build"),
         (10_000, {}, "do-not-build"),
         (110_000, {"line_haul_margin": 20}, "do-not-build"),
     ],
@@ -76,9 +76,44 @@ def test_committed_boxes_have_no_error_and_stated_costs_have_less():
 def test_the_verdict_has_three_grades(lifts, finance, verdict):
     appraisal, _ = appraised(project([[lifts]], [lifts], own=0.3), finance=finance)
     assert appraisal.verdict == verdict
-    assert (appraisal.commitments_needed == 0) == (verdict == "build")
-    assert (appraisal.commitments_needed is None) == ("line_haul_margin" in finance)
+    assert bool(appraisal.steps) == (verdict == "get-commitments")
+    assert (appraisal.commitments_needed is None) == (verdict == "do-not-build")
     assert (appraisal.subsidy_instead == 0) == (verdict == "build")
+
+
+@pytest.mark.parametrize("phased", [False, True])
+@pytest.mark.parametrize(
+    ("lifts", "kinds"),
+    [
+        (17_000, ["estimate", "margin", "commitments", "grant"]),
+        (25_000, ["estimate", "margin", "commitments"]),
+        (40_000, ["estimate"]),
+    ],
+)
+def test_taking_the_steps_gives_build_and_they_ask_no_more_than_the_forecast(lifts, kinds, phased):
+    first, _ = appraised(project([[lifts]], [lifts], own=0.3), finance={"phased": phased})
+    assert [step.kind for step in first.steps] == kinds
+    assert first.commitments_needed <= first.lifts
+    taken = project([[lifts]], [lifts], own=0.3, certain=first.commitments_needed)
+    again, _ = appraised(taken, finance={"phased": phased} | settings_for(first))
+    assert (again.verdict, again.steps) == ("build", ())
+
+
+def settings_for(appraisal):
+    """Return what the report says to write under [finance], if each figure is confirmed."""
+    stated = {
+        "estimate": ["construction_fixed", "construction_per_lift"],
+        "margin": ["line_haul_margin"],
+    }
+    keys = [key for step in appraisal.steps for key in stated.get(step.kind, [])]
+    grant = sum(step.amount for step in appraisal.steps if step.kind == "grant")
+    return {key: getattr(Finance(), key) for key in keys} | {"grant": grant}
+
+
+@pytest.mark.parametrize(("certain", "error"), [(0, "lifts"), (90_000, "construction")])
+def test_the_error_that_matters_most_is_named(certain, error):
+    one = project([[90_000]], [90_000], certain=certain)
+    assert appraised(one, sigma=1.5)[0].main_error == error
 
 
 def test_only_a_runner_up_that_may_well_be_better_is_called_close():
@@ -88,7 +123,7 @@ def test_only_a_runner_up_that_may_well_be_better_is_called_close():
 
 
 @pytest.mark.slow
-def test_committing_the_stated_lifts_and_running_again_gives_build(tmp_path):
+def test_taking_the_steps_and_running_again_gives_build(tmp_path):
     starter = Starter(tmp_path, "state")
     settings = ["opportunities=none", 'solver.must_open=["Twin 1"]', "monte_carlo.test_draws=0"]
     first = starter.run(*settings, until="analyse").appraisal
@@ -99,6 +134,7 @@ def test_committing_the_stated_lifts_and_running_again_gives_build(tmp_path):
     pd.DataFrame(lanes).assign(containers=first.commitments_needed / 2).to_csv(
         shippers, index=False
     )
+    settings += [f"finance.{key}={value}" for key, value in settings_for(first).items()]
     again = starter.run(*settings, f"shippers.path={shippers}", until="analyse").appraisal
     assert (again.verdict, again.commitments_needed) == ("build", 0)
 
@@ -126,7 +162,6 @@ def test_freight_that_the_company_already_has_is_no_reason_to_seek_commitments()
     freight = {"catchments": pd.DataFrame({"place": ["a"], "name": ["A"], "lifts": [1.0]})}
     impact, error = problem.impact(problem.plan(result.added)), ForecastError(1.8, is_own=False)
     appraisal, _ = appraise_result(study, problem, result, impact, error, freight)
-    assert appraisal.commitments_needed < appraisal.lifts_p90
     assert appraisal.verdict == "do-not-build"
 
 

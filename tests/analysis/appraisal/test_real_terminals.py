@@ -2,11 +2,10 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.appraisal import appraise_alone, fit_construction
+from benchmarks.appraisal import appraise_alone, fit_construction, standard_factor
 from pipeline.study.finance import CONSTRUCTION_ERROR, Finance
 
 
@@ -16,7 +15,7 @@ def test_the_construction_defaults_are_the_fit_of_the_published_costs():
     default = Finance()
     assert default.construction_fixed == pytest.approx(fixed, abs=0.5e6)
     assert default.construction_per_lift == pytest.approx(per_lift, abs=1)
-    assert round(np.exp(np.sqrt((np.log(misses) ** 2).mean())), 1) == CONSTRUCTION_ERROR
+    assert round(standard_factor(misses), 1) == CONSTRUCTION_ERROR
 
 
 @pytest.mark.slow

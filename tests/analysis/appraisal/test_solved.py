@@ -137,7 +137,7 @@ def test_dearer_trucks_bring_the_freight_that_the_market_model_gives():
 
 
 def test_when_nothing_is_built_the_best_site_is_appraised():
-    _, result, appraisal, _ = solved(20_000, runners_up=0)
+    _, result, appraisal, _ = solved(8_000, runners_up=0)
     assert (result.selected, appraisal.sites, appraisal.build) == ((), ("Site",), False)
     assert appraisal.subsidy_needed == -appraisal.npv > 0
     # The solver changes its answer at the volume that the appraisal names.
