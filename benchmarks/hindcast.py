@@ -101,7 +101,9 @@ def ranks(folder: Path, railroad: str, every: pd.DataFrame) -> pd.DataFrame:
     reached = {*bundled_track().query("railroad == @railroad")["county"], *chosen["county"]}
     sites = counties[counties.index.isin(reached)].assign(railroad=railroad)
     study = study_in(folder, ",".join(sites["state"].unique()), railroad)
-    whole, options = prepared(study, sites, "current", ["terminals.as_of=2026", "checks=none"])
+    # The bundled rail lacks a line through Montana, whose counties are ranked all the same.
+    changes = ["terminals.as_of=2026", "checks=none", "network.max_snap_miles=150"]
+    whole, options = prepared(study, sites, "current", changes)
 
     rows, scores = {}, {}
     for name, opening in chosen.iterrows():

@@ -53,7 +53,7 @@ KINDS: dict[str, Kind] = dict.fromkeys(
     Kind.WORLD,
 ) | dict.fromkeys(
     [
-        *("model.cost.value_of_time", "model.trains"),
+        *("model.cost.value_of_time", "model.cost.min_drayage_miles", "model.trains"),
         *_keys("model", "alpha decay nest calibrate intermodal_weight match_lifts gateway_share"),
         *_keys("model", "max_drayage_miles min_rail_miles port_reach_miles interline"),
         *_keys("terminals", "path source layer corrections as_of columns railroad competitors"),
