@@ -76,7 +76,7 @@ class SideBySide:
             if not repeats_npv and any(cell is not None for cell in cells):
                 texts = (formats.MISSING if cell is None else write(cell) for cell in cells)
                 rows.append([label, *(formats.shortened(text, 32) for text in texts)])
-        header = ["", *(formats.shortened(plan.sites, 32) for plan in plans)]
+        header = ["", *(formats.shortened(plan.sites, 60) for plan in plans)]
         said = textwrap.fill(" ".join([*self.notes, self.difference()]), formats.TEXT_WIDTH)
         return f"{said}\n\n{formats.text_table(header, rows, text=(0,), room=np.inf)}"
 
@@ -84,14 +84,17 @@ class SideBySide:
         """Return one sentence on why one plan is worth more than the other."""
         named, best = self.named, self.best
         if named.sites == best.sites:
-            return f"{named.sites} is the best place to build."
+            return f"The best plan that builds is the one that you named, at {named.sites}."
         gap = rounded_dollars(abs(best.value - named.value)) + " a year" * (named.npv is None)
         if named.value <= best.value:
             why = self._why(better=best, worse=named)
-            return f"{named.sites} is worth {gap} less than {best.sites}, mainly because it {why}."
+            return (
+                f"A plan at {named.sites} is worth {gap} less than one at {best.sites}, mainly "
+                f"because it {why}."
+            )
         return (
-            f"{best.sites} is chosen for its regret, although it is worth {gap} less than "
-            f"{named.sites}, mainly because it {self._why(better=named, worse=best)}."
+            f"The plan at {best.sites} is chosen for its regret, although it is worth {gap} less "
+            f"than one at {named.sites}, mainly because it {self._why(better=named, worse=best)}."
         )
 
     def _why(self, better: SiteProfile, worse: SiteProfile) -> str:

@@ -64,7 +64,7 @@ def test_a_county_that_is_no_candidate_is_valued_as_a_run_that_builds_there(run,
     assert comparison.side_by_side.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
     text = " ".join(comparison.text.split())
     assert text.startswith("Camden, SC is in Kershaw County, SC")
-    assert f"less than {winner['sites'][0]}, mainly because it " in text
+    assert f"less than one at {winner['sites'][0]}, mainly because it " in text
     assert named["nearest_rival"] == "Charlotte"
     assert 55 < named["nearest_rival_miles"] < 75
 
