@@ -121,7 +121,7 @@ def read_figures(rows: Rows, columns: Mapping[str, str | None]) -> pd.DataFrame:
 
 
 def check_capacities(terminals: pd.DataFrame) -> None:
-    """Refuse a `max_capacity` that is no expansion, and warn of more lifts than capacity."""
+    """Refuse a `max_capacity` that is no expansion, and warn of a capacity that will not bind."""
     most, capacity = terminals["max_capacity"], terminals["capacity"]
     for yard in terminals[most.notna() & capacity.isna()].itertuples():
         raise InputError(
@@ -133,6 +133,12 @@ def check_capacities(terminals: pd.DataFrame) -> None:
             f"{yard.row}: {yard.terminal} has a max_capacity of {yard.max_capacity:,.0f}, below "
             f"its capacity of {yard.capacity:,.0f}. Give the whole capacity after expansion, or "
             "blank it if there can be none."
+        )
+    if len(sized := terminals[(terminals["role"] == "candidate") & capacity.notna()]):
+        listing = first_few(sized["terminal"] + " (" + sized["row"] + ")")
+        log.warning(
+            f"A candidate's capacity is not used: {listing}. The study chooses the size of every "
+            "new terminal, so the size and cost in its answer are not those of your project."
         )
     if len(over := terminals[terminals["lifts"] > capacity]):
         listing = first_few(over["terminal"] + " (" + over["row"] + ")")

@@ -18,7 +18,11 @@ _UNNAMED = frozenset({"the company"})
 
 
 class Carriers:
-    """The railroads of some terminals. A terminal that names none connects to them all."""
+    """The railroads of some terminals.
+
+    An own terminal or a candidate that names none is the company's. A competitor that names none
+    is never interline: a box can reach it from any railroad without a change.
+    """
 
     ours: Flags
     """[terminal] Whether it is the company's: an own terminal or a candidate."""

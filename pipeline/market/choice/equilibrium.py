@@ -108,12 +108,12 @@ def packed(terms: EquilibriumTerms) -> Floats:
 
 def unpacked(vector: Floats, terminals: int) -> EquilibriumTerms:
     """Undo `packed`, and bring each term within its bounds, which an extrapolation may leave."""
-    lifts_price, capacity_price, trains = np.split(vector, [terminals, 2 * terminals])
-    size = round(len(trains) ** 0.5)
+    lifts_price, capacity_price, train_utility = np.split(vector, [terminals, 2 * terminals])
+    size = round(len(train_utility) ** 0.5)
     return EquilibriumTerms(
         lifts_price=lifts_price.clip(-LARGEST_PRICE, LARGEST_PRICE),
         capacity_price=capacity_price.clip(-LARGEST_PRICE, 0.0),
-        train_utility=trains.reshape(size, size).clip(max=0.0),
+        train_utility=train_utility.reshape(size, size).clip(max=0.0),
     )
 
 

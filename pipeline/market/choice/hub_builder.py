@@ -69,7 +69,9 @@ class _Hub(NamedTuple):
     company_earns: Flags
     lead: int  # the member whose rail miles the hub has
     railroad: int  # a code, or -1 where the interline rule does not apply
-    gateway: float  # from 0 to 1: how far boxes may change railroad here
+    gateway: float
+    """Today's largest inland part / the largest part that now takes transfers, or 0 if none does.
+    It is 1 today, and keeps a hub as good a gateway whichever member takes over after a closure."""
 
 
 class HubBuilder:
@@ -244,7 +246,7 @@ class HubBuilder:
 
 
 def _railroads_of(roster: Roster, terminal: int) -> list[str]:
-    """A terminal that names no railroad is taken to be the only one of its own."""
+    """A competitor that names no railroad shares trains with no other terminal."""
     return sorted(roster.railroads[terminal]) or [f"of {roster.names[terminal]}"]
 
 

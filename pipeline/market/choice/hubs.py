@@ -29,7 +29,7 @@ class Hubs(NamedTuple):
     times its share of its port's berths or of a yard that several railroads use."""
     colocation_share: Floats
     """[member] 1 / the number of the hub's terminals on this spot, so that a copy splits lifts and
-    adds none."""
+    adds none. Each counts max(0, 1 - miles / SPOT_MILES), and a dock counts only with its like."""
     transfer_share: Floats
     """[member] The same for boxes that change railroad here. It is 0 at a dock, and at a new site
     unless that replaces a closed terminal."""
@@ -37,7 +37,8 @@ class Hubs(NamedTuple):
     """[member] Whether the company earns on its lifts."""
 
     number: Ints
-    """[hub] Its row in the table of trains. Today's hubs have the same numbers in every plan."""
+    """[hub] Its row in `EquilibriumTerms.train_utility`. With trains, today's hubs keep theirs
+    in every plan, and a hub that is split by its services shares its parent's."""
     market: Ints
     """[hub] The city that it serves, which all railroads' hubs there share. It has no part in the
     shippers' choice, and only groups lanes for reports and estimates. `market_miles` sets the size
@@ -48,13 +49,14 @@ class Hubs(NamedTuple):
     interline: Flags
     """[from hub, to hub] Whether a box must change railroad on the way."""
     promised_trains: Floats
-    """[hub, hub] Trains a week that the services table promises."""
+    """[hub, hub] Trains a week that the services table promises, summed over pairs of members and
+    weighted by their parts. A promise at a shared yard counts for each of its railroads."""
     company_share: Floats
     """[hub, far hub] Of a shared terminal's boxes on that leg, those on the company's trains.
     With trains it is 1, as each railroad has hubs of its own."""
     interchange: Floats
-    """[hub, hub] From 0 to 1, how readily a box is trucked across town between the two hubs in
-    order to change railroad."""
+    """[hub, hub] How readily a box is trucked across town between the two hubs in order to change
+    railroad: their closeness, from 0 to 1, times each one's `_Hub.gateway`."""
 
     @property
     def first_member(self) -> Ints:

@@ -36,7 +36,7 @@ class PricedInstance:
     stranded: Ints  # the committed lanes that have no route, and so stay on trucks
 
     @classmethod
-    def of(cls, instance: Instance, options: Options, hubs: HubBuilder) -> "PricedInstance":
+    def of(cls, instance: Instance, options: Options, builder: HubBuilder) -> "PricedInstance":
         """Price an instance's lanes and drayage."""
         network = instance.network
         drayage, places = utility.drayage_cost(network, options), network.lane_places.copy()
@@ -48,7 +48,7 @@ class PricedInstance:
         if len(committed):
             # A committed lane must go by rail. Its truck is priced as its dearest route, so that
             # one large constant is sure to outweigh the truck.
-            each = hubs.one_each(np.arange(len(network.terminals.names)))
+            each = builder.one_each(np.arange(len(network.terminals.names)))
             rail = utility.rail_cost(each.rail_miles, each.interline, options)
             dearest = _dearest_routes(
                 drayage, rail, places[:, committed], network.committed[committed]
@@ -112,7 +112,7 @@ class Drayage(NamedTuple):
     cost: Floats  # [row]
     relative_weight: Floats
     """[row] exp(-(alpha / nest) x (its cost - the leg's least cost)). It is 1 for the member that
-    is cheapest to reach, and less for the others."""
+    is cheapest to reach, and less for the others. Under power decay, `Decay` scales the rate."""
 
     @classmethod
     def of(cls, priced: PricedInstance, hubs: Hubs, end: int) -> "Drayage":

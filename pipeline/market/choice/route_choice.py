@@ -37,7 +37,7 @@ class EquilibriumTerms(NamedTuple):
 
     Each is added to the log of a route's weight, so it is in units of utility / nest. A *shadow
     price* makes a terminal more or less attractive until its lifts come out at a given figure.
-    Shippers do not pay it in money.
+    Shippers do not pay it in money, and above 0 it attracts freight.
     """
 
     lifts_price: Floats  # [terminal]: the shadow price at which it has its known lifts

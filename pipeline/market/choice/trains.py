@@ -39,30 +39,34 @@ def earned_utility(trains: Trains, volume: Floats) -> Floats:
 
 
 def train_appeal(
-    trains: Trains | None, hubs: Hubs, earned: Floats, rows: Ints | slice = slice(None)
+    trains: Trains | None, hubs: Hubs, train_utility: Floats, rows: Ints | slice = slice(None)
 ) -> Floats:
     """Return the appeal of the rail legs from some hubs, as [from hub, to hub].
 
-    `earned` is ln(appeal) by the hubs' numbers. A leg that is promised t trains a week has at
-    least the appeal of the volume that would fill them: 2 x 52 x t x containers_per_train.
+    `train_utility` is ln(appeal) by the hubs' numbers. A leg that is promised t trains a week has
+    at least the appeal of the volume that would fill them: 2 x 52 x t x containers_per_train.
     """
     promised = hubs.promised_trains[rows]
     if not trains:
         return np.ones(promised.shape)
-    utility = earned[hubs.number[rows]].take(hubs.number, 1)
+    utility = train_utility[hubs.number[rows]].take(hubs.number, 1)
     if promised.any():
         filling = promised * 2 * WEEKS * trains.containers_per_train
         utility = np.maximum(utility, earned_utility(trains, filling))
     return np.asarray(np.exp(utility))
 
 
-def with_new_hubs(earned: Floats, size: int) -> Floats:
-    """Widen a table of trains. As a first guess, a new hub has those of a typical one."""
-    known, wider = len(earned), np.zeros((size, size))
+def with_new_hubs(train_utility: Floats, size: int) -> Floats:
+    """Widen a table of ln(appeal), with a first guess for the equilibrium to start from.
+
+    A leg between a new hub and an old one starts at the old one's median, and one between two new
+    hubs at 0, the best.
+    """
+    known, wider = len(train_utility), np.zeros((size, size))
     if known and size:
-        wider[:known, known:] = np.median(earned, axis=1, keepdims=True)
+        wider[:known, known:] = np.median(train_utility, axis=1, keepdims=True)
         wider[known:, :known] = wider[:known, known:].T
-        wider[:known, :known] = earned
+        wider[:known, :known] = train_utility
     return wider
 
 

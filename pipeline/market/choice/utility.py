@@ -5,7 +5,8 @@ of its three legs, and its utility is -alpha x cost, or under power decay -alpha
 
 Each leg's cost is a sum of labelled terms. To add a term, give it a setting in `Cost`
 (pipeline/study/choice.py) and add one line to a sum below. The assignment, the county estimate,
-the proof and the kept results all take their costs from these three functions.
+the proof and the kept results all take their costs from these three functions. A term that differs
+by terminal is a column instead: add it to `TABLES` and `TerminalArrays`, with 0 for a blank.
 
 Calibration sees every term, and makes today's shares and known lifts come out right in spite of it.
 To ask what a new charge would do, calibrate without it and give that `Calibration` to the model.
@@ -29,7 +30,7 @@ def drayage_cost(network: Network, options: Options) -> Floats:
     This is the only leg that knows which terminal is used, so a term that differs by terminal
     belongs here, as an array [terminal]. It is then paid at each end of a route, but not by a box
     that only changes railroad there. Like the miles, it counts WITHIN_HUB_POWER times in the choice
-    among one hub's terminals.
+    among one hub's terminals. For one end only, give it the shape [2, 1, terminal].
     """
     cost, miles, limit = options.cost or MILES, network.drayage_miles, options.max_drayage_miles
     shortest = np.full((miles.shape[1], 1), cost.min_drayage_miles)

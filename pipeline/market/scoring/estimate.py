@@ -109,7 +109,7 @@ class Estimator:
         # to the leg's utility. The first row is for the company's lifts, and the second for all.
         nudged = [
             _response(transport, np.where(by, BONUS, 0.0))
-            for by in (self._hubs.company_earns, self._hubs.membership)
+            for by in (self._hubs.company_earns, self._hubs.membership > 0)
         ]
         self._per_box, self._per_lift = (np.array(one) / BONUS for one in zip(*nudged, strict=True))
 

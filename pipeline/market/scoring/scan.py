@@ -1,4 +1,7 @@
-"""Score candidates, each as the only new site. No cost or revenue enters, so none repeats it."""
+"""Score candidates by their lifts, each as the only new site.
+
+The owner's rates enter only through `lift_surcharge`, so other changes of money leave the scores.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
