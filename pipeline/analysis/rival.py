@@ -1,7 +1,8 @@
 """What the plan is worth if the strongest nearby rival opens a terminal beside its main site.
 
-The rival's terminal is added as `terminals.planned` would add it: it is absent today, and open both
-with the plan and without it. The calibration, the sites and their capacities are held.
+The rival's terminal is added as `terminals.planned` would add it, with the calibration, the sites
+and their capacities held. But it answers the plan, so it is absent without the plan, and what it
+takes from the company's other terminals counts against the plan.
 """
 
 from dataclasses import replace
@@ -104,7 +105,10 @@ def _counted_beside(impact: Impact, site: int, railroad: str, worth: Floats) -> 
         beside = TransportModel(instance, transport.options, transport.calibration, warn=False)
         renumbered = pd.Series(unit, names).reindex(beside.terminals.names, fill_value=0.0)
         sites = tuple(beside.terminals.names.index(names[k]) for k in impact.sites)
-        return Impact(beside, sites).counted(np.asarray(renumbered, np.float64))
+        worth_beside = np.asarray(renumbered, np.float64)
+        counted = Impact(beside, sites).counted(worth_beside)
+        counted[-1] += beside.earned_today(worth_beside) - transport.earned_today(unit)
+        return counted
 
     # The rival's terminal takes the site's rail miles, which the plan's own hubs may not have.
     miles, existing = transport.instance.network.rail_miles, list(transport.terminals.existing)

@@ -12,12 +12,15 @@ from pipeline.whatif.cases import Case, CaseTask, answer_case
 from tests.studies import run_study
 
 
-def test_the_value_is_that_of_the_same_plan_beside_a_planned_rival(priced, monkeypatch):
-    study, out = priced
+@pytest.mark.parametrize("objective", ["terminal", "network"])
+def test_the_value_is_that_beside_a_planned_rival_less_what_it_takes_elsewhere(
+    priced, monkeypatch, objective
+):
+    (study, out), setting = priced, f"model.objective={objective}"
     terminals = study.parent / "terminals.csv"
     # A nearer terminal of a railroad that has no other carries less than NS's.
     terminals.write_text(terminals.read_text() + "Elberton,competitor,KCS,34.11,-82.87,,,\n")
-    page = run_study(study, out, "model.objective=network").report.read_text()
+    page = run_study(study, out, setting).report.read_text()
     (row,) = pd.read_csv(out / "report/rival_follows.csv").to_dict("records")
     appraisal = json.loads((out / "report/appraisal.json").read_bytes())
     assert row["railroad"] == appraisal["rival"] == "NS"
@@ -34,18 +37,24 @@ def test_the_value_is_that_of_the_same_plan_beside_a_planned_rival(priced, monke
     lat, lon = pd.read_csv(terminals, index_col=0).loc[row["site"], ["lat", "lon"]]
     (study.parent / "next.csv").write_text(f"terminal,railroad,lat,lon\nNext,NS,{lat},{lon}\n")
     changes = {"terminals.path": ["terminals.csv", "next.csv"], "terminals.planned": ["Next"]}
-    network = load_study(study, ["model.objective=network"])
-    (planned,) = answer_case(CaseTask(network, out, Case({}, changes, as_built)))
-    assert appraisal["npv_if_rival_follows"] == pytest.approx(planned["npv"], rel=1e-3)
+    (planned,) = answer_case(
+        CaseTask(load_study(study, [setting]), out, Case({}, changes, as_built))
+    )
+    followed = appraisal["npv_if_rival_follows"]
+    assert followed < appraisal["npv"]
+    if objective == "terminal":
+        assert followed == pytest.approx(planned["npv"], rel=1e-3)
+    else:
+        assert followed < planned["npv"] - 1e-3 * abs(planned["npv"])
 
     monkeypatch.setattr("pipeline.analysis.rival.with_rival", None)  # A rerun recalls the freight.
     dearer = (
-        "model.objective=network",
+        setting,
         "finance.operating_cost=5e6",
         f"solver.must_open={row['site']}",
     )
     rerun = run_study(study, out, *dearer, until="analyse").facts.appraisal
-    assert rerun.npv_if_rival_follows < planned["npv"]
+    assert rerun.npv_if_rival_follows < followed
 
 
 def test_with_no_rival_nearby_the_report_says_so_and_that_no_lane_fills_a_train(priced):
