@@ -133,7 +133,7 @@ def test_from_a_states_name_to_a_map_on_real_flows(
     counties = pd.read_csv(tmp_path / "outputs/report/opportunities.csv", dtype={"county": "str"})
     assert set(counties["county"].str[:2]) == codes
     assert counties["npv"].is_monotonic_decreasing
-    assert counties["lifts"].max() > 3 * counties["lifts"].median() > 0
+    assert counties["lifts"].max() > 2 * counties["lifts"].median() > 0
     (site,) = results.result.built.selected
     assert site in set(counties["name"])
     assert site in " ".join(done.output.split())

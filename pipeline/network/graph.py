@@ -1,6 +1,6 @@
 """A road or rail network as arrays: made from ways, stored, and thinned for a map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import shapely
+from scipy.spatial import KDTree
 
 from pipeline.arrays import Flags, Floats, Ints
-from pipeline.earth import Bounds, Shapes, line_miles
+from pipeline.earth import Bounds, Shapes, great_circle_miles, line_miles
 from pipeline.errors import InputError
 
 Kind = Literal["road", "rail"]
@@ -82,6 +83,29 @@ def graph_of_ways(name: str, way: Ints, vertex: Ints, lon_lat: Floats, direction
     tail, head = np.unique(np.r_[node[first], node[last]], return_inverse=True)[1].reshape(2, -1)
     miles, return_miles = np.where(directions[way[first]].T, line_miles(geometry), np.inf)
     return Graph(tail, head, miles, return_miles, geometry)
+
+
+def with_crossings(graph: Graph, crossings: pd.DataFrame) -> Graph:
+    """Add a straight two-way link for each row, between the nodes that are nearest its two ends.
+
+    The rows have `from_lon`, `from_lat`, `to_lon` and `to_lat`. The graph's links must be straight.
+    """
+    lon_lat = np.empty((graph.node_count, 2))
+    ends = shapely.get_coordinates(graph.geometry).reshape(-1, 2, 2)
+    lon_lat[graph.tail], lon_lat[graph.head] = ends[:, 0], ends[:, 1]
+    banks = (crossings[[f"{end}_lon", f"{end}_lat"]].to_numpy() for end in ("from", "to"))
+    nodes = KDTree(lon_lat, balanced_tree=False)
+    tail, head = (nodes.query(bank)[1] for bank in banks)
+    miles = great_circle_miles(lon_lat[tail], lon_lat[head])
+    lines = shapely.linestrings(np.stack([lon_lat[tail], lon_lat[head]], axis=1))
+    return replace(
+        graph,
+        tail=np.r_[graph.tail, tail],
+        head=np.r_[graph.head, head],
+        miles=np.r_[graph.miles, miles],
+        return_miles=np.r_[graph.return_miles, miles],
+        geometry=np.r_[graph.geometry, lines],
+    )
 
 
 def write_graph(graph: Graph, path: Path) -> None:

@@ -7,11 +7,13 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+import pandas as pd
+
 from pipeline.earth import Bounds
 from pipeline.errors import InputError
 from pipeline.locations import reference
 from pipeline.network import narn
-from pipeline.network.graph import CUT_IT, Graph, Kind, read_graph
+from pipeline.network.graph import CUT_IT, Graph, Kind, read_graph, with_crossings
 from pipeline.sources.tabular import archives
 from pipeline.sources.tabular.formats import HDF5
 from pipeline.text import in_utf8, narrowed
@@ -34,10 +36,20 @@ _NOTHING = {
 
 
 def load_roads(
-    source: Source = "bundled", *, area: Bounds | None = None, overpass_url: str | None = None
+    source: Source = "bundled",
+    *,
+    area: Bounds | None = None,
+    overpass_url: str | None = None,
+    crossings: bool = True,
 ) -> Graph:
-    """Load "bundled", a file, a networkx graph, or "osm": `area` from Overpass."""
-    return _load("road", source, None, area, overpass_url)
+    """Load "bundled", a file, a networkx graph, or "osm": `area` from Overpass.
+
+    With `crossings`, the bundled roads gain the long bridges and tunnels that their source lacks.
+    """
+    graph = _load("road", source, None, area, overpass_url)
+    if crossings and source == "bundled":
+        return with_crossings(graph, pd.read_csv(reference("road_crossings.csv")))
+    return graph
 
 
 def load_rail(

@@ -153,7 +153,8 @@ class Matrices:
         if name == "rail":
             graph = load_rail(source, settings.rail_railroad, area=area, overpass_url=url)
         else:
-            graph = load_roads(source, area=area, overpass_url=url)
+            # A study with only the paper's sections keeps its roads, as it does its terminals.
+            graph = load_roads(source, area=area, overpass_url=url, crossings=self.study.dated)
         if name == "road" and settings.road_detour:
             graph = replace(graph, detour=settings.road_detour)
         attached = Attached(name, graph, points, reach, self.workers)

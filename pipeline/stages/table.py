@@ -141,8 +141,8 @@ _BEFORE_REPORT = (
         writes=_tables("truck drayage linehaul spacing access map"),
         may_write=_tables("sites site_linehaul site_pairs coverage"),
         reads=_in("places", "points") + _in("terminals", "points"),
-        settings=("network",),
-        bundled=_tables("roads rail"),
+        settings=("network", "dated"),
+        bundled=(*_tables("roads rail"), "road_crossings.csv"),
     ),
     Stage(
         "filter",

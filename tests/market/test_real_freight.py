@@ -1,11 +1,14 @@
 """The settings that `init` writes, on FAF4's flows of 2015 and the BTS terminals."""
 
+import pandas as pd
 import pytest
 
 import pipeline
 from benchmarks import backtest, overlap, scan
-from benchmarks.real_study import study_in, with_tables
+from benchmarks.real_study import prepared, study_in, with_tables
 from pipeline.errors import cautions
+from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.model import TransportModel
 from pipeline.value.risk import TESTED_RANGE
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("reference_data")]
@@ -32,6 +35,22 @@ def test_a_site_adds_nothing_on_top_of_a_real_terminal_and_more_further_out(tmp_
     added = overlap.profile(tmp_path, miles=(0, 50), bearings=(90,))["added"].unstack("miles")
     assert (added[0].abs() < 500).all()
     assert (added[50] > 1000).all()
+
+
+@pytest.mark.parametrize(
+    ("state", "railroad", "lat", "lon"),
+    [("CA", "UP", 37.54, -122.34), ("AL", "CSX", 30.69, -88.17)],
+    ids=["San Mateo", "west of Mobile"],
+)
+def test_a_site_beside_a_port_citys_ramp_mostly_moves_the_companys_own_lifts(
+    tmp_path, state, railroad, lat, lon
+):
+    """If the ramp were taken for a dock, the site would have the city's domestic freight anew."""
+    site = pd.DataFrame({"railroad": railroad, "lat": lat, "lon": lon}, ["Site"])
+    transport = TransportModel(*prepared(study_in(tmp_path, state, railroad), site, "current"))
+    impact = Impact(transport, (0,))
+    moved = -impact.company_change.clip(max=0.0).sum()
+    assert moved > impact.after.lifts[0] / 2 > 10_000
 
 
 def test_the_scan_agrees_with_full_assignments(tmp_path):

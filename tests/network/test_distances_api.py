@@ -73,3 +73,19 @@ def test_one_point_has_no_pairs():
 def test_bad_arguments_are_refused(table, options, cause):
     with pytest.raises(InputError, match=cause):
         distances(table, **{"network": "rail"} | options)
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ((37.78, -122.41), (37.80, -122.27)),
+        ((36.85, -76.29), (37.03, -76.35)),
+        ((30.69, -88.04), (30.60, -87.90)),
+        ((39.95, -75.16), (39.93, -75.11)),
+    ],
+    ids=["San Francisco, Oakland", "Norfolk, Hampton", "Mobile, Daphne", "Philadelphia, Camden"],
+)
+def test_a_truck_crosses_the_water_between_two_cities(one, other):
+    """By the long way round, a terminal on the far shore would seem to have a market to itself."""
+    points = pd.DataFrame([one, other], columns=["lat", "lon"]).assign(id=["a", "b"])
+    assert distances(points, "road")["miles"].max() < 20
