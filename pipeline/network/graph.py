@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import shapely
-from scipy.spatial import KDTree
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.earth import Bounds, Shapes, great_circle_miles, line_miles
@@ -94,8 +93,7 @@ def with_crossings(graph: Graph, crossings: pd.DataFrame) -> Graph:
     ends = shapely.get_coordinates(graph.geometry).reshape(-1, 2, 2)
     lon_lat[graph.tail], lon_lat[graph.head] = ends[:, 0], ends[:, 1]
     banks = (crossings[[f"{end}_lon", f"{end}_lat"]].to_numpy() for end in ("from", "to"))
-    nodes = KDTree(lon_lat, balanced_tree=False)
-    tail, head = (nodes.query(bank)[1] for bank in banks)
+    tail, head = (np.square(bank[:, None] - lon_lat).sum(axis=2).argmin(axis=1) for bank in banks)
     miles = great_circle_miles(lon_lat[tail], lon_lat[head])
     lines = shapely.linestrings(np.stack([lon_lat[tail], lon_lat[head]], axis=1))
     return replace(

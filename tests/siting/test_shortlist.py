@@ -205,6 +205,7 @@ def test_no_plan_beats_a_scenarios_best_although_sizes_allow_for_error():
 
 def test_a_size_that_allows_for_error_does_so_under_every_criterion():
     market = RandomMarket(0)
-    problem = SitingProblem(market.instance, Options(**market.keywords(**BEST, finance=CHEAP)))
+    keywords = market.keywords(**BEST, finance=CHEAP, must_open=["Site"])
+    problem = SitingProblem(market.instance, Options(**keywords))
     expected, worst = (problem.solve(criterion=c) for c in ("expected-regret", "minimax-regret"))
     assert worst.capacity == pytest.approx(expected.capacity)
