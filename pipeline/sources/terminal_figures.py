@@ -199,11 +199,13 @@ def amended(
 ) -> pd.DataFrame:
     """Apply a table of names with no coordinates. `listed_as` is a name before it was unique.
 
-    A table of only names and railroads replaces those terminals' railroads. In any other, the
+    A table with no figure or status replaces those terminals' railroads. In any other, the
     railroad serves to tell namesakes apart.
     """
-    if railroads and len(table.names) == 2:
-        return _with_railroads(terminals, table.read(name, railroads), name, railroads)
+    if railroads and not any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+        rows = table.read(name, railroads)
+        account_for_terminal_columns(rows, [name, railroads], FIGURES)
+        return _with_railroads(terminals, rows, name, railroads)
     columns = figure_columns(table)
     columns["lifts_year"] = columns["lifts_year"] or table.find(YEAR)
     status, closed = table.find(STATUS), table.find(IS_CLOSED)

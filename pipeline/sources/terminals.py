@@ -208,10 +208,10 @@ def _has_only_names(table: TableFile) -> bool:
     try:
         coordinate_columns(table)
     except InputError:
-        only_railroads = len(table.names) == 2 and bool(table.find(_RAILROAD))
-        if only_railroads or any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+        if any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
             return True
         refuse_other_units(table)
+        return bool(table.find(_RAILROAD))
     return False
 
 

@@ -247,7 +247,9 @@ def test_a_planners_own_row_is_a_dock_only_if_its_name_says_so(write):
     assert terminals["on_dock"].tolist() == [True, True, False, False, False]
 
 
-def test_a_table_of_names_and_railroads_changes_whose_a_yard_is(with_table):
-    terminals, changes = with_table(f"terminal,railroad\n{PIEDMONT},CSX Transportation")
+@pytest.mark.parametrize(("header", "cell"), [("", ""), (",", ","), (",Remarks", ",sold")])
+def test_a_table_of_names_and_railroads_changes_whose_a_yard_is(with_table, header, cell):
+    text = f"terminal,railroad{header}\n{PIEDMONT},CSX Transportation{cell}"
+    terminals, changes = with_table(text)
     assert terminals.loc[PIEDMONT, ["railroad", "role"]].tolist() == ["CSX", "competitor"]
     assert changes[PIEDMONT] == "railroads"
