@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "release", "first_use")
+SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "three_states", "first_use")
 SPEED += ("equilibrium", "capacity")
 ACCURACY = ("backtest", "hindcast", "overlap", "calibration", "regions", "track", "appraisal")
 

@@ -15,17 +15,12 @@ from pipeline.stages.runs import Run
 from pipeline.study.loading import load_study
 
 
-def command(
-    *arguments: object, environment: Mapping[str, str] | None = None, tree: Path | None = None
-) -> Measured[str]:
-    """Run `intermodal`, sampling the memory of it and of every process that it starts.
-
-    `tree` is another copy of the source.
-    """
+def command(*arguments: object, environment: Mapping[str, str] | None = None) -> Measured[str]:
+    """Run `intermodal`, sampling the memory of it and of every process that it starts."""
     line = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        process = subprocess.Popen(line, stdout=output, stderr=output, env=environment, cwd=tree)
+        process = subprocess.Popen(line, stdout=output, stderr=output, env=environment)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess, OSError, IndexError):
                 parent = psutil.Process(process.pid)

@@ -55,7 +55,7 @@ def study_in(folder: Path, states: str, railroad: str) -> Path:
 
 
 def on_bundled_track(study: Path) -> Path:
-    """Spare a study its download of track, by an edit, since an older release has no such key."""
+    """Spare a study its download of track, by naming the bundled table in its file."""
     study.write_text(study.read_text("utf-8").replace('= "narn"', '= "bundled"'), "utf-8")
     return study
 
