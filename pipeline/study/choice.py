@@ -117,9 +117,11 @@ class ChoiceModel(Section):
     ] = None
     """The last two use FAF's mode 5, in total or at each length of haul."""
     objective: Annotated[
-        Literal["terminal", "network"],
-        Flag(None, "With network, profit counts the change at existing own terminals."),
+        Literal["terminal", "network", "public"],
+        Flag(None, "Whose gain counts: the new terminals', the company's, or the public's."),
     ] = "terminal"
+    """`network` counts the change at the company's existing terminals too. `public` chooses by [the
+    public's net present value](appraisal.md#choosing-for-the-public), and needs `[finance]`."""
     interline: Annotated[
         Literal["allowed", "forbidden"] | Amount,
         Flag("RULE", "A change of railroad is allowed, forbidden, or costs this many miles."),

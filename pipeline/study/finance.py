@@ -4,7 +4,7 @@ Money is in constant dollars, before tax. docs/appraisal.md gives the method.
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -191,6 +191,30 @@ class Finance(Section):
             "a unit, which was $661 at NS in 2018 and $1,459 at UP in 2023.",
         ),
     ] = 300.0
+    """It is the same for any length of haul. If it is stated, it replaces `margin_share`."""
+    margin_share: Annotated[
+        Annotated[Share, _FRACTION] | None,
+        _assumed(
+            "Margin as a share of the line haul",
+            "% of its price",
+            "A quarter gives about $300 on the model's mean haul.",
+        ),
+    ] = None
+    """The margin then [follows the haul](appraisal.md#the-margin). It needs `[model.cost]`."""
+    margin_confirmed: bool = False
+    """The railroad has confirmed `margin_share`, so its error is that of a stated figure."""
+    train_mile_cost: Annotated[
+        Amount,
+        _assumed(
+            "Running a promised train",
+            "$ a train-mile",
+            "Crew, locomotives and their fuel. Give 0 if the boxes would ride existing trains.",
+        ),
+    ] = 25.0
+    """It is paid for each train that a new site is promised, whether full or not."""
+    sponsor: Literal["railroad", "public"] = "railroad"
+    """Who pays for the terminal and runs it. `public` adds [three
+    accounts](appraisal.md#three-accounts)."""
 
     ramp_up: Annotated[
         Several[Annotated[Share, Field(gt=0), _FRACTION]],
@@ -289,7 +313,23 @@ class Finance(Section):
 
     @property
     def margin_error(self) -> float:
-        return STATED_ERROR if "line_haul_margin" in self.model_fields_set else MARGIN_ERROR
+        stated = self.margin_confirmed or "line_haul_margin" in self.model_fields_set
+        return STATED_ERROR if stated else MARGIN_ERROR
+
+    @property
+    def follows_the_haul(self) -> bool:
+        """Whether the margin is `margin_share` of the line haul's price, and not a flat sum."""
+        return self.margin_share is not None and "line_haul_margin" not in self.model_fields_set
+
+    @property
+    def flat_margin(self) -> float:
+        """The dollars of margin on a container that do not depend on its haul."""
+        return 0.0 if self.follows_the_haul else self.line_haul_margin
+
+    def with_cost_stated(self) -> Self:
+        """Return the same figures, with the construction cost as sure as a stated one."""
+        parts = ("construction_fixed", "construction_per_lift")
+        return self.model_copy(update={part: getattr(self, part) for part in parts})
 
     def residual_share(self, age: int) -> float:
         """Return the part of its cost that a terminal is worth after so many years of use."""

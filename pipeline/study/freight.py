@@ -45,7 +45,7 @@ FlowColumn = Literal["origin", "destination", "commodity", "mode", "trade_type",
 TerminalColumn = Literal[
     "terminal", "role", "railroad", "lat", "lon",
     "fixed_cost", "variable_cost", "revenue", "cost_index", "capacity", "lifts",
-    "max_capacity", "lifts_year",
+    "max_capacity", "lifts_year", "construction_cost", "serves", "trains_per_week",
 ]  # fmt: skip
 PortColumn = Literal["code", "name", "lat", "lon", "teu", "rail_share", "year"]
 ShipperColumn = Literal[
@@ -202,6 +202,9 @@ class Opportunities(Section):
     """Keep candidates this near the convex hull of own terminals. Default: no limit."""
     apart_miles: Amount = 50.0
     """The least straight-line distance between those candidates. Assumed."""
+    like: Text | None = None
+    """A listed candidate. Only the counties within 75 miles of it are scored, each as if that
+    project were moved there, with its size, its costs and any shuttle."""
 
 
 class Networks(Section):

@@ -33,6 +33,7 @@ _PAIRS = [
     ("solver.q", "solver.max_q"),
     ("demand.path", "demand.source"),
     ("model.calibrate", "model.intermodal_weight"),
+    ("finance.line_haul_margin", "finance.margin_share"),
 ]
 _REPLACES = dict(_PAIRS) | {second: first for first, second in _PAIRS}
 

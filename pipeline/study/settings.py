@@ -135,6 +135,11 @@ class Study(Section):
         return self.finance is not None
 
     @property
+    def across_railroads(self) -> bool:
+        """Whether it is a state's own study, which has no company and tries each railroad."""
+        return self.model.objective == "public" and self.terminals.railroad is None
+
+    @property
     def lift_surcharge(self) -> float:
         """What a new site would add to the going charge: all of the money that shippers feel."""
         if not self.finance:

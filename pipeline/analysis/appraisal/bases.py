@@ -37,5 +37,5 @@ def _rows(stated: Section, dated: Section, prefix: str) -> Iterator[tuple[str | 
                         basis.unit,
                         *origin,
                     )
-            else:
+            elif value is not None:
                 yield prefix + name, basis.label, float(value), basis.unit, *origin
