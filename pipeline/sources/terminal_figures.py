@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pipeline.arrays import Flags
 from pipeline.earth import straight_miles
 from pipeline.errors import InputError, first_few, nearest
 from pipeline.sources.tabular import (
@@ -32,6 +33,12 @@ from pipeline.sources.terminal_layer import (
     ON_DOCK,
     OTHER_RAILROADS,
     may_share_a_railroad,
+)
+from pipeline.sources.terminal_projects import (
+    PROJECT,
+    PROJECT_NAMES,
+    project_headers,
+    read_projects,
 )
 from pipeline.sources.terminal_status import (
     IS_CLOSED,
@@ -89,6 +96,11 @@ def figure_columns(table: TableFile) -> dict[str, str | None]:
     return {column.name: table.find(column) for column in FIGURES}
 
 
+def expected_figures(candidate: Flags) -> list[Column]:
+    """Return the columns for which an unread one may be meant, given which rows are candidates."""
+    return [*PROJECT, *FIGURES] if candidate.any() else FIGURES
+
+
 def refuse_other_units(table: TableFile) -> None:
     """Refuse a table with a header such as "Capacity (TEU)", where it has no figure to read."""
     for name, column in itertools.product(table.names, FIGURES):
@@ -121,24 +133,24 @@ def read_figures(rows: Rows, columns: Mapping[str, str | None]) -> pd.DataFrame:
 
 
 def check_capacities(terminals: pd.DataFrame) -> None:
-    """Refuse a `max_capacity` that is no expansion, and warn of a capacity that will not bind."""
+    """Refuse a `max_capacity` that is no expansion, and warn of more lifts than capacity.
+
+    A candidate's `max_capacity` limits what is built, so it needs no `capacity` beside it.
+    """
     most, capacity = terminals["max_capacity"], terminals["capacity"]
-    for yard in terminals[most.notna() & capacity.isna()].itertuples():
+    existing = terminals["role"] != "candidate"
+    for yard in terminals[existing & most.notna() & capacity.isna()].itertuples():
         raise InputError(
             f"{yard.row}: {yard.terminal} has a max_capacity but no capacity. Give the lifts a "
             "year that it can handle today, or blank max_capacity."
         )
     for yard in terminals[most < capacity].itertuples():
+        fix = "Give the whole capacity after expansion, or blank it if there can be none."
+        if yard.role == "candidate":
+            fix = "Keep capacity to build exactly that, or max_capacity to build no more."
         raise InputError(
             f"{yard.row}: {yard.terminal} has a max_capacity of {yard.max_capacity:,.0f}, below "
-            f"its capacity of {yard.capacity:,.0f}. Give the whole capacity after expansion, or "
-            "blank it if there can be none."
-        )
-    if len(sized := terminals[(terminals["role"] == "candidate") & capacity.notna()]):
-        listing = first_few(sized["terminal"] + " (" + sized["row"] + ")")
-        log.warning(
-            f"A candidate's capacity is not used: {listing}. The study chooses the size of every "
-            "new terminal, so the size and cost in its answer are not those of your project."
+            f"its capacity of {yard.capacity:,.0f}. {fix}"
         )
     if len(over := terminals[terminals["lifts"] > capacity]):
         listing = first_few(over["terminal"] + " (" + over["row"] + ")")
@@ -202,23 +214,24 @@ def amended(
     A table with no figure or status replaces those terminals' railroads. In any other, the
     railroad serves to tell namesakes apart.
     """
-    if railroads and not any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+    if railroads and not _has_figures_or_status(table, name, terminals):
         rows = table.read(name, railroads)
         account_for_terminal_columns(rows, [name, railroads], FIGURES)
         return _with_railroads(terminals, rows, name, railroads)
     columns = figure_columns(table)
     columns["lifts_year"] = columns["lifts_year"] or table.find(YEAR)
     status, closed = table.find(STATUS), table.find(IS_CLOSED)
-    rows = table.read(name, railroads, status, closed, *columns.values())
-    rows = latest_rows(rows, name, railroads)
-    account_for_terminal_columns(rows, [name, railroads, *columns.values()], FIGURES)
-    given, terminals, seen = read_figures(rows, columns), terminals.copy(), set()
+    used = [name, railroads, *columns.values(), *project_headers(table)]
+    rows = latest_rows(table.read(*used, status, closed), name, railroads)
+    names = rows.texts(name, filled)
     marks = rows.texts(railroads, lambda text: ", ".join(railroad_marks(text)))
+    labels = [_named(terminals, text, marks[at], rows, at) for at, text in enumerate(names)]
+    candidate = (terminals["role"][labels] == "candidate").to_numpy()
+    account_for_terminal_columns(rows, used, expected_figures(candidate))
+    given = read_figures(rows, columns).join(read_projects(rows, names, candidate))
+    terminals, seen = terminals.copy(), set()
     changes = zip(rows.texts(status, status_change), rows.texts(closed, closed_change), strict=True)
-    for at, (text, (stated, shut)) in enumerate(
-        zip(rows.texts(name, filled), changes, strict=True)
-    ):
-        label = _named(terminals, text, marks[at], rows, at)
+    for at, (text, label, (stated, shut)) in enumerate(zip(names, labels, changes, strict=True)):
         if label in seen:
             raise rows.error(at, f"{text!r} is named in a row above. List each terminal once.")
         if shut and stated not in ("", CLOSED):
@@ -233,6 +246,17 @@ def amended(
             )
         _amend(terminals, label, given.iloc[at], change)
     return terminals
+
+
+def _has_figures_or_status(table: TableFile, name: str, terminals: pd.DataFrame) -> bool:
+    """Tell whether a table amends more than railroads. A project's columns need a candidate."""
+    if any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+        return True
+    if not project_headers(table):
+        return False
+    sites = terminals[terminals["role"] == "candidate"]
+    candidates = {*sites["terminal"].map(_plain), *sites["listed_as"].map(_plain)}
+    return not candidates.isdisjoint(table.read(name).texts(name, _plain))
 
 
 def _with_railroads(terminals: pd.DataFrame, rows: Rows, name: str, railroads: str) -> pd.DataFrame:
@@ -293,6 +317,8 @@ def _amend(terminals: pd.DataFrame, label: int, given: "pd.Series[str]", change:
     if stated.any():
         terminals.loc[label, figures.index[stated]] = figures[stated].to_numpy()
         terminals.loc[label, "row"] = given["row"]
+    for column, value in given[PROJECT_NAMES].dropna().items():
+        terminals.loc[label, [str(column), "row"]] = [value, given["row"]]
     before = terminals.loc[label, "change"]
     if change and (change != KEPT or before in (*LEFT_OUT, ON_DOCK)):
         terminals.loc[label, MARKS] = [change, SAID_BY_THE_STUDY, given["row"]]

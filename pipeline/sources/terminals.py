@@ -18,6 +18,7 @@ from pipeline.sources.terminal_figures import (
     SAID_BY_THE_STUDY,
     amended,
     check_capacities,
+    expected_figures,
     figure_columns,
     latest_rows,
     merge_repeats,
@@ -33,6 +34,13 @@ from pipeline.sources.terminal_layer import (
     corrected,
     is_the_layer,
     named_as_docks,
+)
+from pipeline.sources.terminal_projects import (
+    PROJECT,
+    PROJECT_NAMES,
+    check_projects,
+    project_headers,
+    read_projects,
 )
 from pipeline.sources.terminal_status import (
     IS_CLOSED,
@@ -85,28 +93,31 @@ def list_terminals(
     layer: str | None = None,
     corrections: LayerCorrections | None = None,
     planned: Collection[str] = (),
+    across_railroads: bool = False,
 ) -> Listing:
-    """Read `terminal, role, railroad, lat, lon` and the `FIGURES`, and `on_dock` if any is known.
+    """Read `terminal, role, railroad, lat, lon` and the `FIGURES`.
 
+    `on_dock`, `inland` and each `PROJECT` column are returned only if some terminal has a value.
     A terminal with no role is the company's own if `railroad` serves it, and a competitor's
     otherwise. If any `competitors` are named, those of other railroads are left out.
     `columns` gives headers by column, and `layer` chooses in a file that has several.
     A table with no coordinates amends the terminals that it names. The `planned` terminals are
-    kept, whatever their status or railroad.
+    kept, whatever their status or railroad. A study `across_railroads` has no company, so every
+    terminal with no role is a competitor's, and each candidate must name its railroad.
     """
     if not paths:
         raise InputError("No terminal file is named. Set terminals.path.")
     files.check_listed_once(paths)
     company, rivals = railroad_marks(railroad or ""), railroad_marks(", ".join(competitors))
-    expected = [_NAME, _ROLE, _RAILROAD, LAT, LON, *FIGURES, STATUS, IS_CLOSED]
+    expected = [_NAME, _ROLE, _RAILROAD, LAT, LON, *FIGURES, *PROJECT, STATUS, IS_CLOSED]
     expected += map(Column, columns.values())
     # A sheet with no coordinates may still hold more about the terminals.
-    point = LAT._replace(hint="lat|coord|lift|capac|cost|status")
+    point = LAT._replace(hint="lat|coord|lift|capac|cost|status|serves|train")
     needed = [any_of(_NAME, chosen=columns), any_of(point, chosen=columns)]
     tables = [open_table_or_layer(path, expected, "Point", layer, needed=needed) for path in paths]
     tables = with_chosen(tables, columns, "terminals.columns")
     located = [table for table in tables if not _has_only_names(table)] or tables
-    terminals = _gathered(located, company, corrections)
+    terminals = _gathered(located, company, corrections, across_railroads)
 
     def served_by(marks: Sequence[str]) -> "pd.Series[bool]":
         return _listing(railroad_family(", ".join(marks)), terminals["railroad"])
@@ -130,7 +141,10 @@ def list_terminals(
     terminals.loc[is_planned & terminals["change"].isin(LEFT_OUT), MARKS] = ""
     wanted = ~undecided | ours | served_by(rivals) | (not rivals) | is_planned
     working = ~terminals["change"].isin(LEFT_OUT)
+    check_projects(terminals[working & wanted])
     check_capacities(terminals[working & wanted])
+    if across_railroads:
+        _require_railroads(terminals[working & wanted])
     if undecided.any():
         _warn_of_unmatched([*company, *rivals], as_read["railroad"][working])
         _warn_of_merger(company, as_read[working & undecided & ~ours])
@@ -140,7 +154,8 @@ def list_terminals(
         lacking = served_by([mark]) & ~_listing({mark}, terminals["railroad"])
         terminals.loc[lacking, "railroad"] += f", {mark}"
     terminals["railroad"] = terminals["railroad"].mask(terminals["railroad"] == "")
-    kept = terminals.loc[wanted & working, _COLUMNS]
+    stated = [name for name in PROJECT_NAMES if terminals[name][wanted & working].notna().any()]
+    kept = terminals.loc[wanted & working, [*_COLUMNS, *stated]]
     if (
         on_dock := ((terminals["change"] == ON_DOCK) | named_as_docks(terminals))[kept.index]
     ).any():
@@ -170,13 +185,26 @@ def _planned(terminals: pd.DataFrame, planned: Collection[str]) -> "pd.Series[bo
     return names.isin(list(planned))
 
 
+def _require_railroads(terminals: pd.DataFrame) -> None:
+    """Refuse a candidate on no railroad, where there is no company whose it could be."""
+    unserved = (terminals["role"] == "candidate") & (terminals["railroad"] == "")
+    for site in terminals[unserved].itertuples():
+        raise InputError(
+            f"{site.row}: the candidate {site.terminal} names no railroad, and the study has no "
+            "terminals.railroad. Say whose line it is on, in a column railroad."
+        )
+
+
 def _gathered(
-    tables: Sequence[TableFile], company: Sequence[str], corrections: LayerCorrections | None
+    tables: Sequence[TableFile],
+    company: Sequence[str],
+    corrections: LayerCorrections | None,
+    across_railroads: bool,
 ) -> pd.DataFrame:
     """Join the tables that have coordinates, with each terminal once and the layer's marked."""
     parts = []
     for number, table in enumerate(tables):
-        rows = _read_table(table, company)
+        rows = _read_table(table, company, across_railroads)
         in_layer = corrections is not None and is_the_layer(table, rows, corrections)
         parts.append(rows.assign(file=number, in_layer=in_layer, **dict.fromkeys(MARKS, "")))
     terminals = pd.concat(parts, ignore_index=True)
@@ -186,7 +214,7 @@ def _gathered(
             f"{first_few(table.label for table in tables)}, and the limit is {MAX_TERMINALS:,}. "
             "Keep only the rail-truck terminals and the candidate sites."
         )
-    if (repeated := terminals.duplicated([*_COLUMNS, "stated"])).any():
+    if (repeated := terminals.duplicated([*_COLUMNS, *PROJECT_NAMES, "stated"])).any():
         log.warning(
             "Terminals that are listed twice with the same details are counted once: "
             f"{first_few(terminals.loc[repeated, 'terminal'])}."
@@ -208,7 +236,7 @@ def _has_only_names(table: TableFile) -> bool:
     try:
         coordinate_columns(table)
     except InputError:
-        if any(map(table.find, (*FIGURES, STATUS, IS_CLOSED))):
+        if any(map(table.find, (*FIGURES, *PROJECT, STATUS, IS_CLOSED))):
             return True
         refuse_other_units(table)
         return bool(table.find(_RAILROAD))
@@ -226,12 +254,13 @@ def role(text: str) -> str:
     return text.casefold()
 
 
-def _read_table(table: TableFile, company: Sequence[str]) -> pd.DataFrame:
+def _read_table(table: TableFile, company: Sequence[str], across_railroads: bool) -> pd.DataFrame:
     name = _name_column(table)
     roles, railroads = table.find(_ROLE), table.find(_RAILROAD)
     coordinates = coordinate_columns(table, f"Add or rename one, or {_NAME_IT}")
     figures = figure_columns(table)
     used = [name, roles, railroads, *coordinates, *figures.values(), table.find(YEAR)]
+    used += project_headers(table)
     rows = latest_rows(table.read(*used), name, railroads, roles, *coordinates)
     names = rows.texts(name, lambda text: " ".join(filled(text).split()))
     lat, lon = locate(rows, north_america=True)
@@ -248,9 +277,12 @@ def _read_table(table: TableFile, company: Sequence[str]) -> pd.DataFrame:
         }
     ).join(read_figures(rows, figures))
     candidate = (terminals["role"] == "candidate").to_numpy()
+    terminals = terminals.join(read_projects(rows, names, candidate))
     terminals["stated"] = stated_changes(rows, candidate)
     working = ~candidate & ~terminals["stated"].isin(LEFT_OUT).to_numpy()
-    account_for_terminal_columns(rows, used, FIGURES, working)
+    account_for_terminal_columns(rows, used, expected_figures(candidate), working)
+    if across_railroads:
+        return terminals
     undecided = terminals["role"] == ""
     if undecided.any() and not (company and railroads):
         at = int(undecided.argmax())

@@ -131,7 +131,7 @@ _BEFORE_REPORT = (
         settings=(
             *_keys("terminals", "path source layer columns railroad competitors generate"),
             *_keys("terminals", "corrections as_of planned"),
-            *(*_COSTS, "scores_counties", "dated"),
+            *(*_COSTS, "scores_counties", "dated", "across_railroads"),
         ),
         bundled=("terminal_corrections.csv",),
     ),

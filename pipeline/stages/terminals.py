@@ -18,6 +18,7 @@ from pipeline.sources.terminal_layer import (
     OTHER_RAILROADS,
     LayerCorrections,
 )
+from pipeline.sources.terminal_projects import PROJECT_NAMES
 from pipeline.sources.terminal_status import KEPT
 from pipeline.sources.terminals import list_terminals
 from pipeline.stages.context import Job
@@ -46,7 +47,14 @@ def run(job: Job) -> None:
         layer=settings.layer,
         corrections=_corrections(study),
         planned=settings.planned,
+        across_railroads=study.across_railroads,
     )
+    if "construction_cost" in terminals and not study.appraised:
+        costed = terminals["terminal"][terminals["construction_cost"].notna()]
+        raise InputError(
+            f"Candidate {first_few(costed)} has a construction_cost, which only an appraisal "
+            "uses. Add [finance] to the study (it may be empty), or blank that column."
+        )
     if len(changes):
         changes.to_csv(job.folder / "corrections.csv", index=False, lineterminator="\n")
         _warn_of_changes(changes)
@@ -67,6 +75,7 @@ def run(job: Job) -> None:
             )
         # Nor does it repeat the scoring.
         existing = terminals[~candidate].drop(columns=[*COSTS, "cost_index"])
+        existing = existing.drop(columns=PROJECT_NAMES, errors="ignore")
         write_table(job.folder / "existing.parquet", existing)
 
 
@@ -133,6 +142,11 @@ def county_candidates(counties: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 def _generated(job: Job, generate: Generate, terminals: pd.DataFrame) -> pd.DataFrame:
     network, settings = job.study.network, job.study.terminals
+    if job.study.across_railroads:
+        raise InputError(
+            "terminals.generate cannot tell whose line its sites are on. Set terminals.railroad, "
+            "or use [opportunities] in its place, which tries each railroad."
+        )
     places = read_table(job.stored("places/points.parquet"))
     counties = places[places["in_region"] & ~places["name"].isin(terminals["terminal"])]
     counties = counties.assign(tons=counties["place"].map(_tons_by_place(job)))

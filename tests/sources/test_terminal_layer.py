@@ -208,9 +208,10 @@ def test_a_bad_row_is_refused_with_its_place_and_fix(with_table, text, message):
         with_table(text)
 
 
-def test_a_candidates_capacity_is_not_ignored_in_silence(with_table, caplog):
-    with_table("terminal,role,lat,lon,capacity\nSiding,candidate,34,-81,20000")
-    assert "A candidate's capacity is not used: Siding (" in caplog.text
+def test_a_candidates_capacity_is_kept_with_no_warning(with_table, caplog):
+    terminals, _ = with_table("terminal,role,lat,lon,capacity\nSiding,candidate,34,-81,20000")
+    assert terminals["capacity"]["Siding"] == 20_000
+    assert "Siding" not in caplog.text
 
 
 def test_more_lifts_than_capacity_is_only_a_warning(with_table, caplog):
