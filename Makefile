@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -qq --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-all lint docs benchmarks data lock
+.PHONY: install demo test test-all lint docs site benchmarks data lock
 
 install: .venv/.installed
 
@@ -22,6 +22,9 @@ lint: .venv/.dev
 
 docs: .venv/.installed
 	$(BIN)/python docs/settings.py
+
+site: .venv/.docs
+	$(BIN)/mkdocs build --strict
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks
@@ -43,6 +46,6 @@ $(BIN)/python:
 	@$(PIP) --editable .
 	@touch $@
 
-.venv/.dev .venv/.benchmarks: .venv/.%: .venv/.installed
+.venv/.dev .venv/.docs .venv/.benchmarks: .venv/.%: .venv/.installed
 	@$(PIP) --editable '.[$*]'
 	@touch $@

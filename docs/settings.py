@@ -3,6 +3,8 @@
 The prose of the page is left alone. A key's row is made of its flag's help, or its label and source
 in the appraisal, and the docstring below its field. That docstring may end in "Default: no limit."
 to say what an unset key means, or in "Assumed." or "The paper's." to say where a default is from.
+
+Run as a script, it also rewrites docs/headers.md.
 """
 
 import ast
@@ -15,6 +17,7 @@ from typing import NamedTuple
 
 from pydantic.fields import FieldInfo
 
+from docs import headers
 from pipeline.study.fields import Flag, Section, section_at, section_in
 from pipeline.study.finance import DEFAULT_DOLLARS, Basis
 from pipeline.study.settings import Study
@@ -109,4 +112,5 @@ def _written(value: object) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(with_tables(PAGE.read_text("utf-8")), "utf-8", newline="\n")
+    for page, rewrite in [(PAGE, with_tables), (headers.PAGE, headers.with_tables)]:
+        page.write_text(rewrite(page.read_text("utf-8")), "utf-8", newline="\n")

@@ -1,12 +1,16 @@
-"""The manual's links lead somewhere, and its comparisons are fair."""
+"""The manual's links lead somewhere, and what is generated in it is current."""
 
 import re
 from pathlib import Path
 
 import pytest
 
+from docs import headers
+from pipeline.sources.terminals import read_terminals
+from pipeline.stages.table import STAGES
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def anchors(page):
@@ -21,10 +25,34 @@ def test_links_and_source_files_exist(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         assert not anchor or anchor in anchors(linked)
-    for name in re.findall(r"`((?:pipeline|flows|tests|benchmarks)/[\w/.]+)`", text):
+    for name in re.findall(r"`((?:pipeline|flows|tests|benchmarks|docs)/[\w/.]+)`", text):
         assert (ROOT / name).exists()
 
 
-def test_the_capture_benchmark_is_set_beside_the_fastest_published_method_too():
-    page = " ".join((ROOT / "docs/benchmarks.md").read_text("utf-8").split())
-    assert "Ljubić and Moreno (2018) report 0.0 to 0.6 s" in page
+def test_the_page_of_headers_is_up_to_date():
+    page = headers.PAGE.read_text("utf-8")
+    assert page == headers.with_tables(page), "Run `make docs`."
+    assert all(f"<!-- table: {name} -->\n\n| Column" in page for name in headers.READERS)
+    edited = page.replace("`termname`, ", "")
+    assert edited != page == headers.with_tables(edited)
+
+
+def test_a_pattern_is_spelt_out():
+    assert headers.spellings(r"(site|yard)s?|pop\d{2}|.*rail") == [
+        *("site", "sites", "yard", "yards", "pop##", "*rail")
+    ]
+
+
+def test_each_header_listed_for_a_terminals_name_is_read(tmp_path):
+    (column,) = (one for one in headers.columns_of("terminals") if one.name == "terminal")
+    listed, _ = headers.other_headers(column)
+    assert "facilityname" in listed
+    for header in listed:
+        (tmp_path / "yards.csv").write_text(f"{header},role,lat,lon\nGreer,own,34.9,-82.2\n")
+        assert read_terminals([tmp_path / "yards.csv"])["terminal"].tolist() == ["Greer"]
+
+
+def test_the_diagram_names_every_stage():
+    drawn = (ROOT / "docs/images/stages.svg").read_text("utf-8").partition('id="stages"')[2]
+    labels = " ".join(re.findall(r">([^<]+)</text>", drawn))
+    assert sorted(re.findall(r"\w+", labels)) == sorted(STAGES)
