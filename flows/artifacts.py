@@ -21,7 +21,8 @@ from flows.server import is_local_server
 from flows.server_process import REPORTS
 from pipeline.checks.rules import Check
 from pipeline.published.kept import copy_of_report
-from pipeline.stages.runs import Run, Summary
+from pipeline.stages.outcomes import Summary
+from pipeline.stages.runs import Run
 
 _MAP_PIXELS = 1100  # Each map is stored in Prefect's database.
 _TO_SERVER = APILogHandler()

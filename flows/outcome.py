@@ -10,7 +10,8 @@ from pipeline.report.formats import TEXT_WIDTH, text_table
 from pipeline.report.news import News
 from pipeline.report.summary import ILLUSTRATIVE, recommendation
 from pipeline.report.terminal import describe
-from pipeline.stages.runs import Run, Summary
+from pipeline.stages.outcomes import Summary
+from pipeline.stages.runs import Run
 from pipeline.store.history import Entry
 from pipeline.study.settings import Study
 

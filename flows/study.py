@@ -36,7 +36,9 @@ from pipeline.checks.gate import HeldError
 from pipeline.errors import DownloadError
 from pipeline.progress import listening
 from pipeline.sources.remote.downloads import Fetched
-from pipeline.stages.runs import Run, Schedule, StageOutcome, Summary
+from pipeline.stages.outcomes import StageOutcome, Summary
+from pipeline.stages.runs import Run
+from pipeline.stages.scheduling import Schedule
 from pipeline.stages.table import STAGES, Stage
 from pipeline.study.catalogue import Source
 

@@ -8,7 +8,8 @@ from prefect import flow
 from flows.artifacts import publish_text
 from flows.runners import map_tasks
 from flows.study import visit
-from pipeline.stages.runs import Run, Summary
+from pipeline.stages.outcomes import Summary
+from pipeline.stages.runs import Run
 from pipeline.whatif.comparison import SHARED_UNTIL, Comparison, compare_cases
 from pipeline.whatif.designs import WhatIf
 

@@ -13,7 +13,8 @@ from flows.cluster import cluster_for, require_runner
 from flows.server import prefect_server
 from pipeline.errors import InputError
 from pipeline.sources.remote import downloads
-from pipeline.stages.runs import Run, Summary, run_stages
+from pipeline.stages.outcomes import Summary
+from pipeline.stages.runs import Run, run_stages
 from pipeline.store.staleness import setback
 from pipeline.study.catalogue import find_source
 from pipeline.study.examples import NAMES, copy_example, write_regional_study

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 from pipeline.demand.candidates import OPEN_TODAY
 from pipeline.market.choice.calibration import CALIBRATION, calibrate
-from pipeline.stages.runs import Run, Schedule, run_stages
+from pipeline.stages.runs import Run, run_stages
+from pipeline.stages.scheduling import Schedule
 from pipeline.stages.solve import StoredProblem
 from pipeline.stages.table import HELD
 from pipeline.store import atomic

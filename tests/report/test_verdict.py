@@ -7,7 +7,7 @@ from pipeline.analysis.facts import Appraisal, Facts
 from pipeline.report import verdict
 from pipeline.report.formats import chance, rounded, rounded_dollars
 from pipeline.report.terminal import describe
-from pipeline.stages.runs import StageOutcome, Summary
+from pipeline.stages.outcomes import StageOutcome, Summary
 from pipeline.study.settings import Study
 from tests.appraisals import appraised, project
 from tests.report.test_summary import result
