@@ -11,15 +11,29 @@ from flows.cli.options import AsJson, NoPrefect, Out, Overrides, StudyFile
 from flows.cli.terminal import near, quoted, remark, say, without_stage_lines
 from flows.cluster import cluster_for, require_runner
 from flows.server import prefect_server
-from pipeline.errors import InputError
+from pipeline.errors import InputError, in_words
 from pipeline.sources.remote import downloads
 from pipeline.stages.outcomes import Summary
 from pipeline.stages.runs import Run, run_stages
 from pipeline.store.staleness import setback
 from pipeline.study.catalogue import find_source
-from pipeline.study.examples import NAMES, copy_example, write_regional_study
+from pipeline.study.examples import NAMES, SPONSORS, copy_example, write_regional_study
 from pipeline.study.loading import load_study
+from pipeline.study.project import write_project_study
 from pipeline.whatif.kinds import warn_of_set_prices
+
+# A flag of init, the flags of which it needs one, and why.
+_INIT_NEEDS = [
+    *(
+        (flag, ["site"], "since it describes one project")
+        for flag in ("shuttle", "trains", "capacity", "cost")
+    ),
+    ("site", ["railroad"], "to say whose line the site is on"),
+    ("trains", ["shuttle"], "to say which port the trains run to"),
+    ("cost", ["capacity"], "to say how many lifts a year that sum would build"),
+    ("railroad", ["states", "site"], "as in --states OH,IN --railroad NS"),
+    ("sponsor", ["states", "site"], "since an example is copied as it is"),
+]
 
 
 def run(
@@ -93,23 +107,69 @@ def init(
         typer.Option(metavar="OH,IN", help="Instead, look for sites in these states on real data."),
     ] = None,
     railroad: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The railroad that would build, as in NS.")
+        str | None,
+        typer.Option(metavar="MARK", help="Whose line, as in NS. Without it, --states tries each."),
+    ] = None,
+    site: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PLACE",
+            help='Instead, appraise a project at "Selma, AL", a ZIP code, a county or "lat, lon".',
+        ),
+    ] = None,
+    shuttle: Annotated[
+        str | None, typer.Option(metavar="PORT", help="The one port that the site's trains serve.")
+    ] = None,
+    trains: Annotated[
+        str | None, typer.Option(metavar="N", help="The shuttle's trains a week. Default: 3.")
+    ] = None,
+    capacity: Annotated[
+        str | None, typer.Option(metavar="LIFTS", help="The site's size, in lifts a year.")
+    ] = None,
+    cost: Annotated[
+        str | None, typer.Option(metavar="DOLLARS", help="What that size costs to build, as in 3M.")
+    ] = None,
+    sponsor: Annotated[
+        str | None,
+        typer.Option(metavar="WHO", help=f"Who pays for the terminal: {' or '.join(SPONSORS)}."),
     ] = None,
 ) -> None:
     """Write a study to start from."""
-    if states is None and railroad is None:
-        path = copy_example(folder, example)
-    elif states is None or railroad is None or example is not None:
-        raise InputError(
-            "Give --states and --railroad together, as in --states OH,IN --railroad NS, and "
-            "without --example."
-        )
-    else:
-        path = write_regional_study(folder, states, railroad)
-        from pipeline.demand.track import warn_of_unreached_states  # It loads the GIS readers.
+    flags = {"example": example, "states": states, "railroad": railroad, "site": site}
+    flags |= {"shuttle": shuttle, "trains": trains, "capacity": capacity, "cost": cost}
+    flags |= {"sponsor": sponsor}
+    _check_init_flags({name for name, value in flags.items() if value is not None})
+    notes: list[str] = []
+    # The modules below load the GIS readers, which the other commands may not need.
+    if site is not None and railroad is not None:
+        from pipeline.sources.typed_project import read_project, warn_if_off_track
 
-        warn_of_unreached_states(load_study(path))
-    say(f"Wrote {path}. Edit it, then run:\n  intermodal run {quoted(path)}")
+        project = read_project(site, railroad, shuttle, trains, capacity, cost)
+        path, notes = write_project_study(folder, project, sponsor), project.notes()
+        warn_if_off_track(project)
+    elif states is not None:
+        path = write_regional_study(folder, states, railroad, sponsor)
+        if railroad is not None:
+            from pipeline.demand.track import warn_of_unreached_states
+
+            warn_of_unreached_states(load_study(path))
+    else:
+        path = copy_example(folder, example)
+    step = "Run it" if notes else "Edit it, then run"
+    say("\n".join(notes), f"Wrote {path}. {step}:\n  intermodal run {quoted(path)}")
+
+
+def _check_init_flags(given: set[str]) -> None:
+    """Refuse two kinds of study at once, and a flag that would have no effect."""
+    if len(kinds := [f"--{flag}" for flag in ("site", "states", "example") if flag in given]) > 1:
+        raise InputError(
+            f"{in_words(kinds)} each write a different study, so give only one: --site appraises "
+            "one project, --states looks for the best site, and --example copies an example."
+        )
+    for flag, partners, reason in _INIT_NEEDS:
+        if flag in given and given.isdisjoint(partners):
+            needed = " or ".join(f"--{partner}" for partner in partners)
+            raise InputError(f"Give --{flag} together with {needed}, {reason}.")
 
 
 def fetch(

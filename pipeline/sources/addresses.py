@@ -22,7 +22,7 @@ Codes = Literal["county", "ZIP code"]
 
 # About ten miles. A city's mail may reach past the next county, as Kansas City's does.
 _NEAR_DEGREES = 0.15
-_COUNTRY = re.compile(r"(?i)[, ]+(usa?|u\.s\.(a\.)?|united states( of america)?)$")
+COUNTRY = re.compile(r"(?i)[, ]+(usa?|u\.s\.(a\.)?|united states( of america)?)$")
 _ENDS_IN_A_ZIP = re.compile(r"(.*[A-Za-z.]),? +(\d{5})(-\d{4})?")
 _KIND_OF_TOWN = re.compile(r"(?i)^(city|town|village) of | (town|village|cdp|twp|township)$")
 _STREET = re.compile(
@@ -119,7 +119,7 @@ class Addresses:
 
     def _port_named(self, address: Address) -> str | None:
         try:
-            return self._ports.place(_COUNTRY.sub("", address.place), address.state)
+            return self._ports.place(COUNTRY.sub("", address.place), address.state)
         except CellError as error:
             raise AddressError("place", error) from None
 
@@ -208,7 +208,7 @@ class Addresses:
     def _checked(self, by_zip: Taken, city: str, state: str | None) -> Taken:
         """Note a city that is neither in its ZIP code's county nor in one near it."""
         try:
-            name, own = fips.name_and_state(_COUNTRY.sub("", city), state)
+            name, own = fips.name_and_state(COUNTRY.sub("", city), state)
         except CellError:
             name, own = city, state
         name = _STREET.sub("", name.rpartition(",")[2].strip())
@@ -272,7 +272,7 @@ class Addresses:
     def _by_name(self, text: str, state: str | None, *, is_city: bool) -> Taken:
         if (port := port_place(text)) and port in self._ports.places:
             return Taken(port, "port")
-        text = _COUNTRY.sub("", text)
+        text = COUNTRY.sub("", text)
         if zipped := _ENDS_IN_A_ZIP.fullmatch(text):
             if own := _last_state(zipped[1]):
                 by_zip = self._by_zip(zipped[2], self._in_state(own, state))
@@ -365,7 +365,7 @@ def _last_state(text: str) -> str | None:
 
 def _last_state_of(address: Address) -> str | None:
     """Return a state that an address spells out after its place, county or city."""
-    texts = (_COUNTRY.sub("", text) for text in (address.place, address.county, address.city))
+    texts = (COUNTRY.sub("", text) for text in (address.place, address.county, address.city))
     named = (text.rstrip("0123456789-, ") for text in texts)
     return next(filter(None, (_last_state(text) for text in named if " " in text)), None)
 

@@ -47,6 +47,11 @@ class Gazetteer:
         found = self._cities.get(city_key(name), [])
         return [county for county in found if state in (None, county[:2])]
 
+    def city_name(self, name: str, county: str) -> str:
+        """Return the gazetteer's own spelling of a city that `city_counties` found in a county."""
+        there = (city for city, its_county in self._rows("city") if its_county == county)
+        return next(city for city in there if city_key(city) == city_key(name))
+
     def suggestion(self, name: str, state: str | None) -> str:
         """Return a sentence that offers the city that a name may be a slip for, or nothing."""
         hint = nearest(name, (city for city, county in self._rows("city") if county[:2] == state))

@@ -64,6 +64,7 @@ LIFTS = Column(
     _LIFTS("(containers)?lifts"),
     "lift|teu|volume|throughput",
 )
+CAPACITY = Column("capacity", (), _LIFTS(f"{_OF_BOXES}capacity{_OF_BOXES}"), r"capac|\bcap\b")
 LIFTS_YEAR = Column("lifts_year", ("yearoflifts",))
 # A shapefile cuts the names of its fields to ten letters.
 FIGURES = [
@@ -81,7 +82,7 @@ FIGURES = [
     ),
     Column("revenue", (r"revenue\(.*\)",), _A_LIFT(f"revenues?{_OF_BOXES}", period=None), "reven"),
     Column("cost_index", hint="cost ind"),
-    Column("capacity", (), _LIFTS(f"{_OF_BOXES}capacity{_OF_BOXES}"), r"capac|\bcap\b"),
+    CAPACITY,
     LIFTS,
     Column("max_capacity", ("maxcapaci",), _LIFTS(f"max(imum)?{_OF_BOXES}capacity{_OF_BOXES}")),
     LIFTS_YEAR,

@@ -125,7 +125,6 @@ def test_bad_input_is_refused_before_any_server_starts(invoke, study, out, argum
         (["distances", "absent.csv", "--network", "road", "--out", "b.csv"], "absent.csv"),
         (["fetch", "--source", "faf55"], "Did you mean 'faf5'?"),
         (["init", "new", "--example", "nation"], "Did you mean 'national'?"),
-        (["init", "new", "--states", "OH"], "together"),
         (["init", "new", "--railroad", "NS"], "together"),
         (["init", "new", "--states", "OH", "--railroad", "NS", "--example", "demo"], "--example"),
         (["serve", "--cron", "* * * * *", "--interval", "5"], "not both"),
