@@ -14,8 +14,8 @@ from pipeline.sources.terminal_figures import CAPACITY
 from pipeline.sources.terminal_projects import CONSTRUCTION_COST, TRAINS_PER_WEEK
 from pipeline.sources.track import bundled_track, counties_reached
 from pipeline.study.examples import known_railroad
-from pipeline.study.freight import PORT
-from pipeline.study.project import NEARBY_MILES, TABLE, Port, Proposal
+from pipeline.study.freight import NEARBY_MILES, PORT
+from pipeline.study.project import TABLE, Port, Proposal
 from pipeline.text import scale_of
 
 log = logging.getLogger(__name__)

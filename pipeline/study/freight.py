@@ -190,6 +190,9 @@ class Services(Section):
     """Your own headers, by column."""
 
 
+NEARBY_MILES = 75.0  # assumed: in a straight line, how far a sponsor's project might be moved
+
+
 class Opportunities(Section):
     count: Annotated[Whole, Field(le=MOST_GENERATED)] = 20
     """How many of the best counties become candidates. Assumed."""

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.study.examples import is_public, national_draft
+from pipeline.study.freight import NEARBY_MILES
 
 TABLE = "project.csv"
 ASSUMED_TRAINS = 3
 """The trains a week of a shuttle whose sponsor names none."""
-NEARBY_MILES = 75.0
-"""How far from a project `opportunities.like` looks for a better site."""
 
 _WHAT_TO_EDIT = f"""\
 This runs as it is. The project is the one row of {TABLE}, where you can correct or add:
