@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 
 import pyarrow.parquet as pq
 
@@ -11,6 +12,7 @@ from pipeline.locations import reference
 from pipeline.sources.counties.fips import plain_name
 from pipeline.sources.tabular import whole_number
 
+_FILE = "gazetteer.parquet"
 _SHORT = {
     **{"saint": "st", "sainte": "ste", "fort": "ft", "mount": "mt", "heights": "hts"},
     **{"north": "n", "south": "s", "east": "e", "west": "w", "township": "twp", "junction": "jct"},
@@ -36,7 +38,7 @@ def zip_code(text: str) -> str | None:
 
 
 class Gazetteer:
-    """Each part is read when it is first needed."""
+    """Each part is read when it is first needed, once in a process."""
 
     def zip_county(self, code: str) -> str | None:
         """Return the county that holds the centre of a ZIP code."""
@@ -54,20 +56,32 @@ class Gazetteer:
 
     def suggestion(self, name: str, state: str | None) -> str:
         """Return a sentence that offers the city that a name may be a slip for, or nothing."""
-        hint = nearest(name, (city for city, county in self._rows("city") if county[:2] == state))
+        cities = _rows(reference(_FILE), "city")
+        hint = nearest(name, (city for city, county in cities if county[:2] == state))
         return hint if hint.endswith("?") else ""
 
     @cached_property
     def _zips(self) -> dict[str, str]:
-        return dict(self._rows("zip"))
+        return _zip_counties(reference(_FILE))
 
     @cached_property
     def _cities(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
-        for name, county in self._rows("city"):
-            found[city_key(name)].append(county)
-        return found
+        return _city_counties(reference(_FILE))
 
-    def _rows(self, kind: str) -> list[tuple[str, str]]:
-        table = pq.read_table(reference("gazetteer.parquet"), filters=[("kind", "=", kind)])
-        return list(zip(table["name"].to_pylist(), table["county"].to_pylist(), strict=True))
+
+@cache
+def _zip_counties(path: Path) -> dict[str, str]:
+    return dict(_rows(path, "zip"))
+
+
+@cache
+def _city_counties(path: Path) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for name, county in _rows(path, "city"):
+        found[city_key(name)].append(county)
+    return found
+
+
+def _rows(path: Path, kind: str) -> list[tuple[str, str]]:
+    table = pq.read_table(path, filters=[("kind", "=", kind)])
+    return list(zip(table["name"].to_pylist(), table["county"].to_pylist(), strict=True))

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache, lru_cache
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -107,7 +109,12 @@ def bundled_counties() -> pd.DataFrame:
 
 def county_shapes() -> gpd.GeoDataFrame:
     """Return the bundled counties with outlines simplified for maps, in EPSG:4326."""
-    return gpd.read_parquet(reference("counties.parquet"))
+    return _shapes(reference("counties.parquet")).copy()
+
+
+@cache
+def _shapes(path: Path) -> gpd.GeoDataFrame:
+    return gpd.read_parquet(path)
 
 
 def county_changes() -> pd.DataFrame:
@@ -165,18 +172,25 @@ def find_counties(names: Sequence[str], counties: pd.DataFrame) -> list[str]:
     return found
 
 
+@lru_cache(maxsize=4)  # Every reader of a table indexes the same counties.
+def _by_name(
+    counties: tuple[str, ...], names: tuple[str, ...]
+) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """Return the counties' codes by their plain names, with the word for their kind and without."""
+    full, bare = defaultdict(list), defaultdict(list)
+    for county, name in zip(counties, map(plain_name, names), strict=True):
+        full[name.replace(" ", "")].append(county)
+        bare[_KIND.sub("", name).replace(" ", "")].append(county)
+    return full, bare
+
+
 class CountyNames:
     """An index of `counties`, a table with the columns county, name and state."""
 
     def __init__(self, counties: pd.DataFrame) -> None:
-        self._shown: dict[str, str] = dict(
-            zip(counties["county"], counties["name"] + ", " + counties["state"], strict=True)
-        )
-        self._full: dict[str, list[str]] = defaultdict(list)
-        self._bare: dict[str, list[str]] = defaultdict(list)
-        for county, name in zip(counties["county"], counties["name"], strict=True):
-            self._full[plain_name(name).replace(" ", "")].append(county)
-            self._bare[_KIND.sub("", plain_name(name)).replace(" ", "")].append(county)
+        codes, shown = counties["county"].tolist(), counties["name"] + ", " + counties["state"]
+        self._shown: dict[str, str] = dict(zip(codes, shown.tolist(), strict=True))
+        self._full, self._bare = _by_name(tuple(codes), tuple(counties["name"].tolist()))
 
     def shown(self, county: str) -> str:
         """Return a name such as "Horry County, SC"."""

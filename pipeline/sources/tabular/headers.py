@@ -5,6 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -53,6 +54,7 @@ def any_of(*columns: Column, chosen: Mapping[str, str] = MappingProxyType({})) -
     return columns[0]._replace(aliases=tuple(name for one in named for name in one.patterns))
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """Reduce a name so that "Fixed Cost", "fixed-cost" and "FIXED_COST" are the same."""
     return _SPACERS.sub("", unicodedata.normalize("NFKC", name).casefold())
