@@ -1,10 +1,14 @@
+import gc
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import settings
 
+from tests import shared_networks
 from tests.studies import run_study, small_study
 
 # Every property test draws the same examples on every run. To look further afield, pass
@@ -12,6 +16,26 @@ from tests.studies import run_study, small_study
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("unseeded", derandomize=False, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# The libraries and the collected tests are a million objects that stay alive. Python's default
+# has the garbage collector go over them again and again, for a tenth of the tests' time.
+gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shared_networks():
+    with shared_networks.sharing():
+        yield
+
+
+@pytest.fixture
+def routed_afresh():
+    """For a test that two runs agree: its first run shares no network with an earlier one."""
+    shared_networks.forget()
 
 
 @pytest.fixture(scope="session")
@@ -23,10 +47,26 @@ def reference_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def _caches(tmp_path_factory):
+    return tmp_path_factory.mktemp("caches")
+
+
 @pytest.fixture(autouse=True)
-def private_cache(tmp_path_factory, monkeypatch):
+def private_cache(_caches, monkeypatch):
     """Keep every test out of the user's download cache."""
-    monkeypatch.setenv("INTERMODAL_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setenv("INTERMODAL_CACHE", tempfile.mkdtemp(dir=_caches))
+
+
+@pytest.fixture
+def one_authority(_caches, monkeypatch):
+    """Trust one public authority. Each client would take longer to load them all than to ask."""
+    end = "-----END CERTIFICATE-----\n"
+    path = Path(tempfile.mkdtemp(dir=_caches), "authority.pem")
+    path.write_text(certifi.contents().partition(end)[0] + end)
+    monkeypatch.setattr(certifi, "where", lambda: str(path))
+    for name in ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture(scope="session")

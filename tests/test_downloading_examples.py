@@ -22,6 +22,8 @@ from tests.flows.processes import Shell
 from tests.sources.http_server import Reply, serving
 from tests.studies import narn_links, run_study
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 FAF = """\
 fr_orig,dms_orig,dms_dest,fr_dest,fr_inmode,dms_mode,fr_outmode,sctg2,trade_type,tons_2017,tons_2040
 ,459,179,,,1,,07,1,1,600
@@ -82,6 +84,7 @@ def intermodal(*arguments, settings=(), status=0):
     return done
 
 
+@pytest.mark.slow
 def test_south_carolina_downloads_once_and_is_solved(mirror, tmp_path):
     server, settings = mirror
     study = copy_example(tmp_path / "study", "south-carolina")

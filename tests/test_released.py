@@ -76,6 +76,7 @@ def test_the_instance_gives_the_same_answer(released):
 
 
 @pytest.mark.parametrize("scope", [{"only": "solve"}, {"only": "report"}])
+@pytest.mark.slow
 def test_one_stage_runs_on_the_folder(released, scope):
     study, out, stored = released
     assert_same(pipeline.run(study, out, **scope).result, stored)

@@ -11,6 +11,8 @@ from pipeline.errors import cautions
 from pipeline.study.examples import copy_example
 from tests.studies import published_files, run_study
 
+pytestmark = pytest.mark.slow
+
 FLOWS = "illustrative_flows.csv.gz"
 SC, NY = 45, 36
 

@@ -46,6 +46,7 @@ def test_a_table_of_weights_that_is_cut_or_rescaled_in_part_is_held(solved, coun
     run_study(*solved, CHECKS, setting, until="disaggregate")
 
 
+@pytest.mark.slow
 def test_a_network_that_loses_a_state_is_held(solved):
     import geopandas
 
@@ -64,6 +65,7 @@ def test_a_network_that_loses_a_state_is_held(solved):
     assert (solved[1] / "distances/linehaul.parquet").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_table_of_track_that_is_cut_is_held(solved, counties):
     path, settings = solved[0].with_name("track.csv"), (CHECKS, "opportunities.track=track.csv")
     track = counties.loc[counties["county"].str.startswith("45"), ["county"]].assign(railroad="CSX")
@@ -85,6 +87,7 @@ def test_edits_to_a_planners_small_tables_pass_but_a_wrong_unit_does_not(solved)
         run_study(*solved, CHECKS, until="ingest")
 
 
+@pytest.mark.slow
 def test_a_hold_at_a_later_stage_leaves_the_appraisal_readable(solved):
     study, out = solved
     more = "".join(f"Yard {n},own,CSX,41.{n},-87.8,,,\n" for n in range(5))

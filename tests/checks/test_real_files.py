@@ -5,6 +5,8 @@ import pytest
 
 from tests.studies import run_study
 
+pytestmark = pytest.mark.slow
+
 KEY = ["dms_origst", "dms_destst", "dms_mode", "sctg2", "trade_type"]
 YEARS = [*range(2017, 2024), *range(2025, 2051, 5)]
 

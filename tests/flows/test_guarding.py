@@ -122,6 +122,7 @@ def test_automations_stay_on_only_where_they_were_made(tmp_path):
     assert not enabled((tmp_path / "a").rename(tmp_path / "b") / ".state/prefect")
 
 
+@pytest.mark.slow
 def test_a_port_that_is_taken_is_refused(shell, study):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         refusal = shell("serve", study, "--port", taken.getsockname()[1]).refusal()

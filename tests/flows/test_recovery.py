@@ -51,7 +51,7 @@ def test_a_kill_inside_each_stage(shell, study, finished, undisturbed, stage):
         pytest.fail("No kill landed inside the stage")
     assert published(finished, stage).keys() == before.keys()
     assert tables_in(finished) == tables_in(undisturbed)
-    assert shell("run", study, "--no-prefect").finish().stages_run == [stage]
+    assert [one.stage for one in run_study(study, finished).outcomes if one.ran] == [stage]
     assert tables_in(finished) == tables_in(undisturbed)
     assert not (finished / ".state/work").exists()
 
@@ -68,6 +68,7 @@ def test_kills_all_through_a_first_run(shell, study, out, undisturbed):
     assert tables_in(out) == tables_in(undisturbed)
 
 
+@pytest.mark.slow
 def test_deleted_and_damaged_outputs_are_made_again(shell, study, finished, undisturbed):
     (finished / "select/flows.parquet").unlink()
     (finished / "ledger.csv").unlink()
@@ -94,6 +95,7 @@ def test_two_runs_at_once_take_turns(shell, study, out, undisturbed, mode):
     assert tables_in(out) == tables_in(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_result_whole(shell, study, finished, undisturbed):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))

@@ -92,7 +92,8 @@ def test_a_damaged_home_is_replaced(shell, prefect_cache, study, out, damage):
     assert recorded(out, "task_run") == [("terminals", "Completed")]
 
 
-@pytest.mark.parametrize("place", ["environment", pytest.param("profile", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("place", ["environment", "profile"])
+@pytest.mark.slow
 def test_a_configured_server_that_is_down_is_named(shell, study, out, place):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

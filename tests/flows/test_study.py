@@ -31,6 +31,7 @@ for name in USUAL_STAGES:
 """
 
 
+@pytest.mark.slow
 def test_the_ui_shows_stages_logs_ledger_and_result(shell, own_server, study, finished, answer):
     (finished / "solve/result.json").unlink()
     name = "name='``` <img src=x> {0}'"

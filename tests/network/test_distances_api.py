@@ -85,6 +85,7 @@ def test_bad_arguments_are_refused(table, options, cause):
     ],
     ids=["San Francisco, Oakland", "Norfolk, Hampton", "Mobile, Daphne", "Philadelphia, Camden"],
 )
+@pytest.mark.slow
 def test_a_truck_crosses_the_water_between_two_cities(one, other):
     """By the long way round, a terminal on the far shore would seem to have a market to itself."""
     points = pd.DataFrame([one, other], columns=["lat", "lon"]).assign(id=["a", "b"])

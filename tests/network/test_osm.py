@@ -143,6 +143,7 @@ def plain_graph(path, kind):
         ("overpass_portland.json", "road"),
     ],
 )
+@pytest.mark.slow
 def test_real_extracts_agree_with_networkx(reference_data, name, kind):
     path = reference_data / "osm" / name
     graph = load_roads(path) if kind == "road" else load_rail(path)

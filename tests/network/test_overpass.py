@@ -13,6 +13,8 @@ from pipeline.sources.remote import transfer
 from tests.network.drawing import elements, total_miles
 from tests.network.overpass_server import FREE, overpass, reply, status_page
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 AREA = (-0.1, -0.1, 0.2, 0.2)
 TWO_TILES = (-0.1, -0.1, 2.0, 0.2)
 WAYS = [([1, 2], {"highway": "primary"}), ([2, 3], {"railway": "rail"})]

@@ -9,7 +9,10 @@ from typer.testing import CliRunner
 import pipeline
 from flows.cli import app
 from pipeline.store import history
+from tests import shared_networks
 from tests.studies import FLOWS, STUDY, TERMINALS, published_files, run_study, small_study
+
+pytestmark = pytest.mark.slow
 
 DEARER = "finance.discount_rate=0.12"
 
@@ -113,6 +116,7 @@ def test_a_record_holds_the_growth_that_was_used(out):
     assert record["given"]["finance"] == {"discount_rate": 0.12}
 
 
+@pytest.mark.usefixtures("routed_afresh")
 def test_a_replay_gives_the_same_bytes_whatever_the_study_now_says(study, out):
     entry, before = history.last_entry(out), published_files(out)
     study.write_text("not a study any more")
@@ -133,10 +137,10 @@ def test_a_replay_refuses_other_inputs_and_other_settings(study, out):
     assert "is not the record of a run" in command("run", record, status=2)
 
 
-@pytest.mark.slow
 def test_a_replayed_starter_gives_the_same_bytes(tmp_path):
     command("init", tmp_path)
     out = pipeline.run(tmp_path / "study.toml").folder
+    shared_networks.forget()
     again = pipeline.run(out / history.last_entry(out).run, tmp_path / "again").folder
     original, replayed = published_files(out), published_files(again)
     assert "report/map.gpkg" in original

@@ -15,6 +15,8 @@ from pipeline.report.terminal import describe
 from tests.report.reading import cells, check_the_manual_lists, number
 from tests.studies import TERMINALS, run_study, small_study
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<b>Windy</b> & </script>"
 SETTINGS = [
     *(

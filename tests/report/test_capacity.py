@@ -14,6 +14,8 @@ from tests.report.reading import cells, check_the_manual_lists, number
 from tests.report.test_board import near
 from tests.studies import TERMINALS, run_study, small_study
 
+pytestmark = pytest.mark.slow
+
 YARD = "<i>Savannah</i>"
 SETTINGS = [
     *("model.capacity_limits=true", "model.objective=network", "model.decay=exponential"),

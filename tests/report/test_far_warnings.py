@@ -9,6 +9,8 @@ import pytest
 import pipeline
 from tests.studies import run_study, small_study
 
+pytestmark = pytest.mark.slow
+
 REMOTE = "<b>Key West</b>"
 
 

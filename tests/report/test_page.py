@@ -10,6 +10,8 @@ import shapely
 from tests.report.reading import cells, number
 from tests.studies import TERMINALS, run_study, small_study
 
+pytestmark = pytest.mark.slow
+
 # Two names that a careless page would run, and one that a careless spreadsheet would.
 MARKUP = "<b>Upstate</b> & </script>"
 TITLE = "<i>Small</i> $1 {{ study }} $2"

@@ -206,6 +206,7 @@ def recalculated(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_libreoffice_gets_the_figures_of_a_run_with_the_same_rates(recalculated, case):
     one, finance, changes = CASES[case]
     expected = appraised(one, finance=finance | changes, model=CHARGED)
@@ -213,6 +214,7 @@ def test_libreoffice_gets_the_figures_of_a_run_with_the_same_rates(recalculated,
 
 
 @pytest.mark.parametrize(("place", "row"), list(enumerate(TRIED)))
+@pytest.mark.slow
 def test_an_input_set_as_the_sensitivity_sheet_says_gives_its_figures(recalculated, place, row):
     path = recalculated / f"tried {row}.xlsx"
     live, stated = summary_of(path), tornado_of(openpyxl.load_workbook(path))[row]
@@ -222,6 +224,7 @@ def test_an_input_set_as_the_sensitivity_sheet_says_gives_its_figures(recalculat
     assert "run the study" not in stated[8]
 
 
+@pytest.mark.slow
 def test_libreoffice_makes_the_ratio_from_the_no_build_and_build_cells(recalculated):
     first, other = (
         appraised(one, model=CHARGED)[0].benefit_cost_ratio for one in (two_sites(), OTHER_CASES)
@@ -259,6 +262,7 @@ def test_the_verdict_heads_the_summary_and_every_sum_is_in_one_years_dollars(tmp
         assert any("2026 dollars" in str(row[0]) for row in book[sheet].values)
 
 
+@pytest.mark.slow
 def test_every_stored_result_is_what_libreoffice_works_out(recalculated, tmp_path):
     written(tmp_path / "stored.xlsx", two_sites())
     stored, worked = (

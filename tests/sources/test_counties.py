@@ -219,6 +219,7 @@ def test_the_real_centres_of_population(reference_data, caplog):
     assert parts.sum().to_dict() == connecticut.to_dict()
 
 
+@pytest.mark.slow
 def test_the_real_estimates_with_planning_regions(reference_data, caplog):
     path = reference_data / "counties/co-est2024-alldata.csv"
     assert counties.read_weights(path).sum() == pytest.approx(340_110_988)
@@ -236,6 +237,7 @@ def test_the_real_estimates_with_planning_regions(reference_data, caplog):
         ("faf4_zone2.shp", 3108, 129, [3, 10, 33]),
     ],
 )
+@pytest.mark.slow
 def test_real_zones(reference_data, name, listed, zones, south_carolina):
     found = counties.read_zones(reference_data / "counties" / name, ALL)
     assert (len(found), found.nunique()) == (listed, zones)

@@ -23,6 +23,8 @@ from pipeline.study.catalogue import find_source
 from tests.sources.http_server import LAYER_PATH, Reply, json_reply, last_id_before, serving
 from tests.sources.saving import deflate64_zip
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 
 def zipped(text):
     held = io.BytesIO()

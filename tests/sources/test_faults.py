@@ -201,6 +201,7 @@ def test_schedules(run, name, services):
     ("name", "ports"),
     [("shippers", ["USCHS", "USSAV"]), ("bare", ["USSAV"]), ("long_name", ["USSAV"])],
 )
+@pytest.mark.slow
 def test_a_city_in_a_column_of_ports_is_a_port(run, name, ports):
     found, cautioned = run(
         "containers/lanes", "ports.source=bundled", shippers=f"port-column/{name}.csv"

@@ -13,6 +13,8 @@ from pipeline.study.catalogue import find_source
 from pipeline.study.loading import load_study
 from tests.sources.http_server import Reply, serving
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 OLD, NEW = (random.Random(seed).randbytes(500).hex().encode() for seed in (1, 2))
 DATE = "Tue, 01 Sep 2026 10:00:00 GMT"
 

@@ -148,6 +148,7 @@ def test_railroads_become_their_marks(text, marks):
     assert railroad_marks(text) == marks
 
 
+@pytest.mark.slow
 def test_terminals_are_limited_in_one_file_and_in_all(write):
     def listing(count, name):
         return write(

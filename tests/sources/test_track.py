@@ -22,6 +22,8 @@ from pipeline.study.catalogue import find_source
 from tests.sources.http_server import json_reply, serving
 from tests.studies import narn_links
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 
 def reaches(railroad, name):
     (county,) = find_counties([name], bundled_counties())

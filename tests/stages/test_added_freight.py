@@ -49,6 +49,7 @@ def test_without_trade_rows_a_ports_boxes_are_modelled_and_ledgered(solved):
     assert "port freight is modelled" in (solved[1] / "disaggregate/notes.json").read_text()
 
 
+@pytest.mark.slow
 def test_the_lanes_do_not_depend_on_the_size_of_a_chunk(solved, monkeypatch):
     files = {"ports": PORTS, "flows": TRADE, "shippers": SHIPPERS}
     ledger, _ = built(solved, "ports.empty_return=0.5", **files)
@@ -79,6 +80,7 @@ def test_trade_that_does_not_say_how_it_crossed_the_coast_is_not_counted_twice(s
     assert "the ports get no freight" in (solved[1] / "disaggregate/notes.json").read_text()
 
 
+@pytest.mark.slow
 def test_port_lanes_have_their_own_shortest_haul(solved):
     ledger, lanes = built(solved, "ports.min_miles=150", ports=PORTS)
     assert 150 <= at_port(lanes)["truck_miles"].min() < 160
@@ -134,6 +136,7 @@ def test_known_lifts_reach_the_instance(solved):
     assert lifts.dropna().to_dict() == {"Savannah": 250_000}
 
 
+@pytest.mark.slow
 def test_the_nations_freight_is_kept_with_counties_across_the_state_line(solved):
     nation = ["region.freight=nation", "region.outside=group", "region.partner_states=[]"]
     ledger, lanes = built(solved, *nation, "eligibility.min_miles=0")

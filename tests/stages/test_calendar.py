@@ -16,6 +16,7 @@ def run(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_same_tons_have_one_value_whether_the_study_or_its_scenario_names_their_year(run):
     named = run("demand.year=2050", 'scenarios=[{name="base"}]').appraisal
     other = run('scenarios=[{name="base", year=2050}]').appraisal
@@ -30,6 +31,7 @@ def test_scenarios_of_two_years_are_each_moved_to_one(run):
     assert moved.tolist() == pytest.approx([(1180 / 780) ** 0.5, (1180 / 780) ** -0.5])
 
 
+@pytest.mark.slow
 def test_less_growth_never_raises_the_value(run):
     values = [run(f"finance.growth={rate}").appraisal.npv for rate in (-0.02, 0, 0.03)]
     assert values == sorted(values)

@@ -9,6 +9,8 @@ import pytest
 
 from tests.studies import run_study, small_study
 
+pytestmark = pytest.mark.slow
+
 # Longitude and latitude. Each terminal of the small study is at a node, or at the end of a spur.
 NODES = {
     "Columbia": (-81.0, 34.0),
@@ -74,11 +76,10 @@ NO_WAY_OUT, NO_WAY_IN = ("Chicago", "Illinois"), ("Illinois", "Chicago")
         ({"road": [NO_WAY_IN], "drayage_road": [NO_WAY_IN]}, [True, False]),
         ({"drayage_road": [NO_WAY_OUT]}, [True, True]),  # `road` serves what it cannot
         ({"rail": [NO_WAY_OUT]}, [True, False]),
-        pytest.param({"rail": [NO_WAY_IN]}, [False, True], marks=pytest.mark.slow),
-        pytest.param({"road": [NO_WAY_IN]}, [True, False], marks=pytest.mark.slow),
+        ({"rail": [NO_WAY_IN]}, [False, True]),
+        ({"road": [NO_WAY_IN]}, [True, False]),
     ],
 )
-@pytest.mark.slow
 def test_a_terminal_at_a_dead_end_serves_the_direction_that_is_open(run, lacking, by_rail):
     assert [share > 0 for share in intermodal_shares(run(**lacking))] == by_rail
 

@@ -106,6 +106,7 @@ def test_growth_is_that_of_the_selected_flows_forecast(scored):
     assert years.to_numpy().tolist() == [[2040, 780_000], [2050, 1_180_000]]
 
 
+@pytest.mark.slow
 def test_other_odds_may_choose_a_county_that_the_study_did_not_shortlist(scored):
     far = '{name = "upstate", scale = 300, counties = ["Oconee, SC"], probability = 0.001}'
     coast = '{name = "coast", scale = 30, counties = ["Horry, SC"], probability = 0.999}'
@@ -119,6 +120,7 @@ def test_other_odds_may_choose_a_county_that_the_study_did_not_shortlist(scored)
     assert {site for site in table["sites"] if "County" in site} - shortlist
 
 
+@pytest.mark.slow
 def test_a_new_rate_writes_no_lane_and_gives_what_a_first_run_does(scored, tmp_path):
     settings = [*SETTINGS, "model.trains={}", "model.calibrate=0.2"]
     run_study(*scored, *settings, until="analyse")

@@ -114,6 +114,7 @@ def port_tons(solved):
     return flows[flows["origin"].str.startswith("port:")].groupby("origin")["tons"].sum().to_dict()
 
 
+@pytest.mark.slow
 def test_a_foreign_port_joins_no_county(solved):
     flows = table("53,45,3,1,,7,2,100", "12,45,3,1,,7,2,100")
     built(solved, *ANY_FREIGHT, ports=FOREIGN, flows=flows)
@@ -152,6 +153,7 @@ def test_a_year_gives_the_same_boxes_whether_the_study_or_a_scenario_names_it(
     assert at_port(by_study)["base"].sum() == pytest.approx(BOXES * growth * apart)
 
 
+@pytest.mark.slow
 def test_a_throughput_with_no_year_is_given_one_and_grows_at_the_usual_rate(solved):
     ports = PORTS.replace(",year", "").replace(",2040", "")
     _, lanes = built(solved, *ANY_FREIGHT, ports=ports, flows=table())
@@ -159,6 +161,7 @@ def test_a_throughput_with_no_year_is_given_one_and_grows_at_the_usual_rate(solv
     assert "taken to be of 2024" in notes(solved)
 
 
+@pytest.mark.slow
 def test_a_dock_that_is_closed_and_built_again_gets_its_lifts_back(solved):
     rows = "Dock,own,CSX,32.84,-79.89,,,\nAgain,candidate,CSX,32.84,-79.89,1,1,2\n"
     built(solved, "terminals.closed=Dock", ports=PORTS, terminals=TERMINALS + rows)

@@ -10,6 +10,8 @@ from benchmarks.real_study import NATIONAL, real_inputs
 from pipeline.locations import EXAMPLES
 from tests.studies import run_study
 
+pytestmark = pytest.mark.slow
+
 WORKED_CASE = """
 [demand]
 path = '{data}/faf/faf5_2017_sctg01-07.csv.gz'
@@ -54,7 +56,6 @@ def worked_case(reference_data, tmp_path):
     return tmp_path / "study.toml", tmp_path / "out"
 
 
-@pytest.mark.slow
 def test_the_worked_case_gives_its_tons_and_a_site(worked_case, reference_data):
     summary, out = run_study(*worked_case, until="solve"), worked_case[1]
     assert summary.ledger[0].tons == pytest.approx(3_548_917_105, abs=1)
@@ -122,7 +123,6 @@ def test_savannahs_imports_all_start_at_the_port(worked_case):
     assert ledger[0].tons == pytest.approx(sum(row.tons for row in ledger[1:]))
 
 
-@pytest.mark.slow
 def test_a_sites_lifts_do_not_depend_on_the_region(reference_data, tmp_path):
     sites = {
         "Greenville": "34.85,-82.39",

@@ -112,6 +112,7 @@ def test_the_same_inputs_give_the_same_bytes_in_any_folder(finished, folder):
             assert path.read_bytes() == (folder / path.relative_to(finished)).read_bytes(), path
 
 
+@pytest.mark.slow
 def test_real_flows_carry_no_flag_and_one_scenario_no_rival_plans(folder):
     settings = ["demand.illustrative=false", "solver.criterion=profit", "solver.scenarios=coast"]
     text = report(folder, *settings)
@@ -153,6 +154,7 @@ def test_the_demo_page_is_small_and_credits_its_sources(tmp_path):
         assert source in words(tmp_path).partition("Sources")[2]
 
 
+@pytest.mark.slow
 def test_scenarios_that_all_have_probability_0_still_get_a_report(folder):
     odds = (
         '[{name="a", probability=1}, {name="b", probability=0, scale=2}, {name="c", probability=0}]'
@@ -169,6 +171,7 @@ def test_the_page_says_how_counties_got_their_tons(finished):
     assert "in proportion to population" in text
 
 
+@pytest.mark.slow
 def test_carload_rail_is_not_called_a_truck(folder):
     (folder / "flows.csv").write_text(FLOWS.replace("45,17,1,7,", "45,17,2,7,"))
     text = report(folder, "eligibility.modes=[1, 2, 5]")
@@ -179,6 +182,7 @@ def test_carload_rail_is_not_called_a_truck(folder):
     assert set(lanes["carload_share"][lanes["origin"] == "state:17"]) == {0.0}
 
 
+@pytest.mark.slow
 def test_the_report_prepares_no_model(folder):
     call = "pipeline.run('study.toml', 'out', only='report', force=True)"
     script = f"import sys, pipeline; {call}; print(*sys.modules)"
@@ -203,6 +207,7 @@ def test_building_nothing_without_an_appraisal(folder):
     assert "chosen" not in set(table(folder, "terminals")["kind"])
 
 
+@pytest.mark.slow
 def test_a_closure_is_counted_beside_the_plans_own_money(folder):
     text = report(folder, "terminals.closed=Savannah", "model.objective=network")
     change = json.loads((folder / "out/solve/result.json").read_bytes())["network_profit"]

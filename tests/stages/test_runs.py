@@ -127,6 +127,7 @@ def test_a_closure_leaves_no_trace_even_if_its_record_is_lost(solved):
     assert not list((solved[1] / "scenarios/today").iterdir())
 
 
+@pytest.mark.usefixtures("routed_afresh")
 def test_the_same_inputs_give_the_same_bytes(solved, tmp_path):
     run_study(solved[0], tmp_path / "again", until="solve")
     files = [path for stage in STAGES for path in (solved[1] / stage).glob("*")]

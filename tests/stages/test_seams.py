@@ -21,6 +21,7 @@ def test_stating_a_rate_at_its_default_is_a_change(solved):
     assert stated.expected_profit != pytest.approx(from_the_flows.expected_profit)
 
 
+@pytest.mark.slow
 def test_counties_are_scored_on_a_plain_study_and_leave_nothing_behind(solved, caplog):
     study, out = solved
     results = pipeline.run(study, out, ["opportunities.count=2"], until="scenarios")

@@ -15,6 +15,8 @@ from pipeline.study.loading import load_study
 from tests.sources.http_server import serving
 from tests.studies import narn_links, run_study, small_study
 
+pytestmark = pytest.mark.usefixtures("one_authority")
+
 NASHVILLE, KNOXVILLE, CHATTANOOGA = "47037", "47093", "47065"
 FLOWS = """\
 dms_origst,dms_destst,dms_mode,sctg2,trade_type,tons_2040
@@ -86,6 +88,7 @@ def test_with_no_table_any_track_counts_and_the_study_is_told_what_to_set(folder
     assert pd.isna(scored(folder)[NASHVILLE])
 
 
+@pytest.mark.slow
 def test_a_planners_table_decides_and_an_edit_scores_again(folder):
     (table := folder / "track.csv").write_text('county,railroad\n"Davidson, TN",RJCM\n47093,NS\n')
     settings = ["opportunities.track=track.csv", "terminals.railroad=RJCM"]
@@ -105,6 +108,7 @@ def test_a_planners_table_decides_and_an_edit_scores_again(folder):
         ("NS", "track.csv", "NS reaches no county of the region, according to track.csv"),
     ],
 )
+@pytest.mark.slow
 def test_a_railroad_with_no_county_to_score_is_refused(folder, server, railroad, track, message):
     (folder / "track.csv").write_text("county,railroad\n17031,NS\n")
     nowhere = f"downloads.narn-track.url={server.url('/FeatureServer/0')}"
@@ -112,6 +116,7 @@ def test_a_railroad_with_no_county_to_score_is_refused(folder, server, railroad,
         run(folder, f"opportunities.track={track}", f"terminals.railroad={railroad}", nowhere)
 
 
+@pytest.mark.slow
 def test_the_bundled_table_stands_in_until_the_download_succeeds(folder, server):
     links = narn_links(pd.DataFrame({"county": ["17031", "13121", CHATTANOOGA], "railroad": "NS"}))
     url = server.serve_fields(links)
@@ -138,6 +143,7 @@ def test_the_cases_of_a_sweep_do_not_each_ask_for_a_download_that_failed(folder,
     ("railroad", "gap"),
     [("NS", "no track of NS near Atlanta"), ("CSXT", "has no track of NS.")],
 )
+@pytest.mark.slow
 def test_the_bundled_table_stands_in_for_a_download_with_gaps(folder, server, railroad, gap):
     links = narn_links(pd.DataFrame({"county": ["17031", NASHVILLE], "railroad": railroad}))
     mirror = f"downloads.narn-track.url={server.serve_fields(links)}"

@@ -210,6 +210,7 @@ MAY_DECLINE = ("solver.sizing=best", "solver.may_build_nothing=true")
 CHEAP = ("finance.construction_fixed=1e6", "finance.construction_per_lift=10")
 
 
+@pytest.mark.slow
 def test_with_finance_a_sweep_leads_with_the_appraisals_net_present_value(solved):
     run_study(*solved, *MAY_DECLINE, *CHEAP, until="analyse")
     appraisal = json.loads((solved[1] / "analyse/facts.json").read_bytes())["appraisal"]
@@ -229,6 +230,7 @@ def test_with_finance_a_sweep_leads_with_the_appraisals_net_present_value(solved
     assert list(alone)[1] == "overall_npv"
 
 
+@pytest.mark.slow
 def test_building_nothing_passes_through_every_what_if(solved):
     (solved[0].parent / "terminals.csv").write_text(TERMINALS.replace("100000", "9000000"))
     run_study(*solved, *MAY_DECLINE, until="scenarios")

@@ -118,6 +118,7 @@ def test_setting_a_price_warns_that_it_is_no_what_if(priced, caplog):
 
 
 @pytest.mark.parametrize("status", ["planned", ""])
+@pytest.mark.slow
 def test_a_planned_rival_is_absent_today_and_never_raises_a_nearby_sites_lifts(priced, status):
     study, out = priced
     alone = run_study(study, out, "solver.must_open=Greenville", until="solve").result
@@ -140,6 +141,7 @@ def test_a_planned_rival_is_absent_today_and_never_raises_a_nearby_sites_lifts(p
         assert beside["lifts"]["Greenville"] < without["lifts"]["Greenville"]
 
 
+@pytest.mark.slow
 def test_the_report_says_what_is_planned(scored):
     study, out = scored
     (study.parent / "rival.csv").write_text(RIVAL.format(status="proposed"))

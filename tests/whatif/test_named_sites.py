@@ -55,6 +55,7 @@ def test_a_site_that_was_not_scored_is_told_why(run, text, cause):
         find_site(run, text)
 
 
+@pytest.mark.slow
 def test_a_county_that_is_no_candidate_is_valued_as_a_run_that_builds_there(run, scored):
     counties = pd.read_parquet(run.out / "scenarios/opportunities.parquet").set_index("county")
     assert not counties.loc["45055", "candidate"]

@@ -11,6 +11,8 @@ from pipeline.study.loading import load_study
 from pipeline.whatif.cases import Case, CaseTask, answer_case
 from tests.studies import run_study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("objective", ["terminal", "network"])
 def test_the_value_is_that_beside_a_planned_rival_less_what_it_takes_elsewhere(

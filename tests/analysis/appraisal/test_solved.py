@@ -145,6 +145,7 @@ def test_when_nothing_is_built_the_best_site_is_appraised():
         assert solved(2 * appraisal.break_even_lifts_resized * factor)[1].selected == selected
 
 
+@pytest.mark.slow
 def test_a_study_stores_its_appraisal_with_the_growth_of_its_flows(tmp_path):
     study, out = small_study(tmp_path), tmp_path / "out"
     run_study(study, out, "finance.discount_rate=0.05", until="analyse")
