@@ -71,7 +71,7 @@ counties = ["Charleston, SC", "Horry, SC"]
 def small_study(folder: Path) -> Path:
     """Write study.toml, flows.csv and terminals.csv, and return the study file."""
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "flows.csv").write_text(FLOWS)
+    (folder / "flows.csv").write_text(FLOWS, newline="")
     (folder / "terminals.csv").write_text(TERMINALS)
     (folder / "study.toml").write_text(STUDY)
     return folder / "study.toml"

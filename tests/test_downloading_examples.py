@@ -104,7 +104,7 @@ def test_a_failed_download_says_how_to_get_the_file_by_hand(mirror, tmp_path):
     address = server.serve("/FAF5.7.1.zip", Reply(status=404))
     message = intermodal(*run, settings=settings, status=1).stderr
     assert address in message
-    by_hand = Path(re.search(r"/\S+/by-hand/FAF5\.7\.1\.zip", message)[0])
+    by_hand = Path(re.search(r"(\w:)?[/\\]\S+[/\\]by-hand[/\\]FAF5\.7\.1\.zip", message)[0])
     by_hand.write_bytes(zipped({"FAF5.7.1.csv": FAF}))
     assert "1,050,000" in intermodal(*run, settings=settings).stdout
 

@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -31,7 +32,8 @@ def prefect_cache(tmp_path_factory):
 
 @pytest.fixture
 def shell(tmp_path, private_cache, prefect_cache):
-    (Path(os.environ["INTERMODAL_CACHE"]) / "prefect").symlink_to(prefect_cache)
+    with suppress(OSError):  # Windows lets few users make links, and this one only saves time.
+        (Path(os.environ["INTERMODAL_CACHE"]) / "prefect").symlink_to(prefect_cache)
     shell = Shell(tmp_path)
     yield shell
     shell.close()

@@ -115,6 +115,7 @@ class Shell:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DASK_"))}
         path = os.pathsep.join(map(str, [REPOSITORY, self.folder / "start-up"]))
         own = {"HOME": str(self.home), "PYTHONPATH": path, "DO_NOT_TRACK": "1"}
+        own["USERPROFILE"] = own["HOME"]  # Its name on Windows.
         # Matplotlib would list the system's fonts again for each new home.
         own["MPLCONFIGDIR"] = matplotlib.get_cachedir()
         environment = inherited | own | self.variables

@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import pty
 import shlex
 from contextlib import suppress
 from importlib import metadata
@@ -35,7 +34,7 @@ def test_a_run_prints_the_answer_and_keeps_progress_apart(shell, study, out, ans
     assert f"Build at {answer['selected'][0]}" in done.output
     assert "Illustrative" in done.output
     assert "neither end in the region    100,000" in done.output
-    assert done.output.endswith("Report: outputs/study/report/report.html\n")
+    assert done.output.endswith(f"Report: {Path('outputs/study/report/report.html')}\n")
     assert not (out / ".state/prefect").exists()
 
 
@@ -77,6 +76,7 @@ def test_names_stay_text(invoke, study):
 
 
 def test_a_terminal_gets_a_bar(shell, study):
+    pty = pytest.importorskip("pty", reason="Windows has no pseudo-terminals", exc_type=ImportError)
     screen, device = pty.openpty()
     shell.variables["TERM"] = "xterm"
     process = shell("run", study, "--no-prefect", "--until", "ingest", stderr=device)
@@ -186,7 +186,7 @@ def test_init_warns_of_states_that_the_railroad_does_not_reach(invoke, states, r
 
 def test_init_writes_a_study_and_never_overwrites(invoke):
     command = invoke("init", "my study", "--example", "demo").stdout.splitlines()[-1]
-    assert shlex.split(command) == ["intermodal", "run", "my study/study.toml"]
+    assert shlex.split(command) == ["intermodal", "run", str(Path("my study/study.toml"))]
     invoke("run", "my study/study.toml", "--no-prefect", "--until", "terminals")
     assert "already exists" in invoke("init", "my study", status=2).stderr
 
@@ -226,7 +226,7 @@ def test_distances_leaves_miles_empty_where_there_is_no_route(invoke):
         miles = {(row["from"], row["to"]): row["miles"] for row in csv.DictReader(file)}
     assert 95 < float(miles["'=A1", "b"]) < 115
     assert miles["b", "HI"] == ""
-    assert done.stdout == "Wrote 6 pairs to new/miles.csv. 4 have no route.\n"
+    assert done.stdout == f"Wrote 6 pairs to {Path('new/miles.csv')}. 4 have no route.\n"
     assert "HI" in done.stderr
 
 

@@ -105,16 +105,16 @@ def test_a_local_cluster_gives_the_same_result_and_ends(shell, study, out, answe
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_leaves_no_worker(shell, study, out, number):
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_stopped_run_leaves_no_worker(shell, study, out, name):
     run = shell("run", study, *DASK, "--set", "execution.workers=2", "--no-prefect")
     wait_for((out / ".state/distances.json").exists, pause=0.01, alive=run)
     started = run.descendants()
     assert len(started) >= 2
-    if number == signal.SIGKILL:
+    if name == "SIGKILL":
         run.kill()
     else:
-        os.killpg(run.pid, number)
+        os.killpg(run.pid, signal.SIGINT)
         run.finish(status=1)
     wait_until_gone(started)
 

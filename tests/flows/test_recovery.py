@@ -1,7 +1,6 @@
 """Whatever befalls a run, the next one ends with the answer of an undisturbed run."""
 
 import os
-import resource
 import signal
 
 import pytest
@@ -97,6 +96,8 @@ def test_two_runs_at_once_take_turns(shell, study, out, undisturbed, mode):
 
 @pytest.mark.slow
 def test_a_full_disk_leaves_the_last_result_whole(shell, study, finished, undisturbed):
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of a file")
+
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 

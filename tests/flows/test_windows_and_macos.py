@@ -5,6 +5,7 @@ import os
 import platform
 import signal
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
@@ -19,6 +20,8 @@ from pipeline.store import atomic
 from tests.flows.processes import PATIENCE_SECONDS, recorded, result_in, wait_for
 from tests.sources.http_server import serving
 from tests.studies import FLOWS
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Imitates other systems on Linux")
 
 SYSTEM_PROXY = """
 import urllib.request as request

@@ -16,6 +16,15 @@ def precious(tmp_path):
     return tmp_path / "home/thesis.txt"
 
 
+def make_link(path, target):
+    try:
+        path.symlink_to(target)
+    except OSError as error:
+        if getattr(error, "winerror", None) != 1314:  # ERROR_PRIVILEGE_NOT_HELD
+            raise
+        pytest.skip("Windows does not let this user make links")
+
+
 @pytest.mark.parametrize("stage", ["solve", "opportunities"])
 @pytest.mark.parametrize("name", ["../../../home/thesis.txt", "{}", r"..\..\..\home\thesis.txt"])
 def test_a_name_in_a_record_never_leads_out_of_the_folder(solved, precious, stage, name):
@@ -30,7 +39,7 @@ def test_a_name_in_a_record_never_leads_out_of_the_folder(solved, precious, stag
 @pytest.mark.parametrize("link", ["solve", ".state/memo", ".state/work", "published", "runs"])
 def test_a_link_to_a_folder_outside_is_refused(solved, precious, link):
     shutil.rmtree(solved[1] / link, ignore_errors=True)
-    (solved[1] / link).symlink_to(precious.parent)
+    make_link(solved[1] / link, precious.parent)
     with pytest.raises(pipeline.InputError, match="leads out of the output folder"):
         run_study(*solved, until="solve", force=True)
     assert list(precious.parent.iterdir()) == [precious]
@@ -39,7 +48,7 @@ def test_a_link_to_a_folder_outside_is_refused(solved, precious, link):
 def test_a_write_does_not_follow_a_link_to_a_file(solved, precious):
     (solved[1] / "ledger.csv").unlink()
     for name in ("ledger.csv", ".ledger.csv.partial"):
-        (solved[1] / name).symlink_to(precious)
+        make_link(solved[1] / name, precious)
     run_study(*solved, until="solve")
     assert precious.read_text() == "years of work"
 

@@ -3,6 +3,7 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 
 import pandas as pd
 import pytest
@@ -44,6 +45,7 @@ def test_new_flows_do_not_repeat_the_routing_and_the_change_is_told(solved):
     assert len((solved[1] / "history.jsonl").read_text().splitlines()) == 2
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Its st_ctime does not follow an edit")
 def test_an_edit_that_keeps_size_and_time_is_noticed(solved, monkeypatch):
     monkeypatch.setattr(records, "_SETTLED_NS", 0)
     assert rerun(solved) == []
@@ -69,7 +71,7 @@ def test_a_run_leaves_the_garbage_collector_as_it_was(solved):
 
 
 def test_a_change_stops_where_it_makes_no_difference(solved):
-    (solved[0].parent / "flows.csv").write_text(FLOWS.replace("\n", "\r\n"))
+    (solved[0].parent / "flows.csv").write_bytes(FLOWS.replace("\n", "\r\n").encode())
     assert rerun(solved) == ["ingest"]
 
 
