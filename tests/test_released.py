@@ -83,6 +83,8 @@ def test_one_stage_runs_on_the_folder(released, scope):
     assert len((out / "history.jsonl").read_text().splitlines()) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("routed_afresh")
 def test_the_study_gives_the_same_answer_from_nothing(released):
     study, out, stored = released
     assert_same(pipeline.run(study, out.parent / "new", until="solve").result, stored)

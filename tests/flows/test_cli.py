@@ -27,6 +27,7 @@ def test_the_version_is_the_installed_one(invoke):
     assert invoke("--version").stdout == f"intermodal {metadata.version('intermodal-siting')}\n"
 
 
+@pytest.mark.slow
 def test_a_run_prints_the_answer_and_keeps_progress_apart(shell, study, out, answer):
     done = shell("run", study, "--no-prefect").finish()
     assert result_in(out) == answer

@@ -116,6 +116,7 @@ def test_wide_text_gives_the_same_network(tmp_path, name, encoding):
     assert load_roads(path).miles.tolist() == miles != []
 
 
+@pytest.mark.slow
 def test_routing_needs_nowhere_to_cache_its_compiled_loops():
     # This leaves numba no place for a cache, as a read-only install with no home does.
     script = """

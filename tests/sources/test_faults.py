@@ -236,6 +236,7 @@ def test_dollars_are_never_tons(run, advice):
         ("rail-clipped/first_page", None, 100, "says that it is incomplete"),
     ],
 )
+@pytest.mark.slow
 def test_rail_layers(run, name, railroad, miles, said):
     settings = [f"network.rail={name}.geojson", "region.outside=state"]
     settings += [f"network.rail_railroad={railroad}"] if railroad else []

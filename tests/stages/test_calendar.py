@@ -6,6 +6,8 @@ import pytest
 import pipeline
 from tests.studies import small_study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(tmp_path):
@@ -16,7 +18,6 @@ def run(tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_the_same_tons_have_one_value_whether_the_study_or_its_scenario_names_their_year(run):
     named = run("demand.year=2050", 'scenarios=[{name="base"}]').appraisal
     other = run('scenarios=[{name="base", year=2050}]').appraisal
@@ -31,14 +32,12 @@ def test_scenarios_of_two_years_are_each_moved_to_one(run):
     assert moved.tolist() == pytest.approx([(1180 / 780) ** 0.5, (1180 / 780) ** -0.5])
 
 
-@pytest.mark.slow
 def test_less_growth_never_raises_the_value(run):
     values = [run(f"finance.growth={rate}").appraisal.npv for rate in (-0.02, 0, 0.03)]
     assert values == sorted(values)
 
 
 @pytest.mark.parametrize(("year", "years_on"), [(2030, 10), (2040, 0), (None, 16)])
-@pytest.mark.slow
 def test_known_lifts_are_moved_to_the_year_of_the_flows(run, tmp_path, year, years_on):
     table = pd.read_csv(tmp_path / "terminals.csv")
     table.loc[table["terminal"] == "Charlotte", ["lifts", "lifts_year"]] = 1000, year

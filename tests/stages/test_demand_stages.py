@@ -84,6 +84,7 @@ def test_monte_carlo_draws_follow_their_seed(solved):
     assert odds["probability"].tolist() == [0.2] * 5
 
 
+@pytest.mark.slow
 def test_freight_that_no_road_carries_goes_to_the_ledger(solved):
     (solved[0].parent / "flows.csv").write_text(FLOWS + "45,15,1,7,1,9,9,9\n")
     summary = run_study(*solved, "region.partner_states=[]", until="filter")
@@ -121,6 +122,7 @@ def test_closing_a_terminal_leaves_todays_shares_and_calibration_alone(solved):
         assert closed[key] == pytest.approx(never[key])
 
 
+@pytest.mark.slow
 def test_generated_candidates_are_busy_counties_that_pass_the_screening(solved):
     costs = [f"terminals.{cost}=10" for cost in ("fixed_cost", "variable_cost", "revenue")]
     settings = [*costs, "terminals.generate.count=2", "terminals.min_spacing_miles=100"]

@@ -17,6 +17,8 @@ from pipeline.study.states import NAMES
 from tests.stages.test_added_freight import PORTS, TRADE, at_port, built
 from tests.studies import FLOWS, TERMINALS, run_study
 
+pytestmark = pytest.mark.slow
+
 HEADER = TRADE.splitlines()[0]
 BOXES = 100_000  # of PORTS, which is 1.6 million tons
 CUT, RAISED = (
@@ -51,7 +53,6 @@ def test_trade_above_a_ports_throughput_is_cut_to_it_with_its_empties(solved):
     assert "than the throughput of Charleston (625%)" in notes(solved)
 
 
-@pytest.mark.slow
 def test_a_whole_table_is_scaled_up_and_a_study_gets_only_its_part(solved):
     flows, goods = national()
     ledger, lanes = built(solved, *ANY_FREIGHT, ports=PORTS, flows=flows)
@@ -74,7 +75,6 @@ def test_a_whole_table_is_scaled_up_and_a_study_gets_only_its_part(solved):
     ],
     ids=["a commodity short", "one state's", "no rail"],
 )
-@pytest.mark.slow
 def test_part_of_a_table_is_not_scaled_up(solved, part):
     ledger, lanes = built(solved, *ANY_FREIGHT, ports=PORTS, flows=part())
     assert 0 < at_port(lanes)["base"].sum() < BOXES / 4
@@ -114,7 +114,6 @@ def port_tons(solved):
     return flows[flows["origin"].str.startswith("port:")].groupby("origin")["tons"].sum().to_dict()
 
 
-@pytest.mark.slow
 def test_a_foreign_port_joins_no_county(solved):
     flows = table("53,45,3,1,,7,2,100", "12,45,3,1,,7,2,100")
     built(solved, *ANY_FREIGHT, ports=FOREIGN, flows=flows)
@@ -137,7 +136,6 @@ DATED_TRADE = YEARS + "45,17,3,1,,7,2,6000,6500,9000,9900\n17,45,,1,3,7,3,2000,6
 
 @pytest.mark.parametrize("flows", [YEARS, DATED_TRADE], ids=["modelled", "trade"])
 @pytest.mark.parametrize("forecast", ["base", "high"])
-@pytest.mark.slow
 def test_a_year_gives_the_same_boxes_whether_the_study_or_a_scenario_names_it(
     solved, flows, forecast
 ):
@@ -153,7 +151,6 @@ def test_a_year_gives_the_same_boxes_whether_the_study_or_a_scenario_names_it(
     assert at_port(by_study)["base"].sum() == pytest.approx(BOXES * growth * apart)
 
 
-@pytest.mark.slow
 def test_a_throughput_with_no_year_is_given_one_and_grows_at_the_usual_rate(solved):
     ports = PORTS.replace(",year", "").replace(",2040", "")
     _, lanes = built(solved, *ANY_FREIGHT, ports=ports, flows=table())
@@ -161,7 +158,6 @@ def test_a_throughput_with_no_year_is_given_one_and_grows_at_the_usual_rate(solv
     assert "taken to be of 2024" in notes(solved)
 
 
-@pytest.mark.slow
 def test_a_dock_that_is_closed_and_built_again_gets_its_lifts_back(solved):
     rows = "Dock,own,CSX,32.84,-79.89,,,\nAgain,candidate,CSX,32.84,-79.89,1,1,2\n"
     built(solved, "terminals.closed=Dock", ports=PORTS, terminals=TERMINALS + rows)
@@ -189,7 +185,6 @@ def faf5(reference_data, tmp_path_factory):
     return folder / "out", {row.item: row.tons for row in summary.ledger}
 
 
-@pytest.mark.slow
 def test_on_faf5_no_port_passes_its_throughput_or_is_scaled_up(faf5):
     out, ledger = faf5
     lanes = pd.read_parquet(out / "containers/lanes.parquet")
@@ -205,7 +200,6 @@ def test_on_faf5_no_port_passes_its_throughput_or_is_scaled_up(faf5):
     assert "throughput of New Orleans" in (out / "disaggregate/notes.json").read_text()
 
 
-@pytest.mark.slow
 def test_on_faf5_the_published_rail_share_holds_and_no_wharf_takes_freight(faf5):
     instance = read_instance(faf5[0] / "scenarios")
     model = load_study(EXAMPLES / "national.toml").model

@@ -9,6 +9,7 @@ from pipeline.study.loading import load_study
 from tests.studies import TERMINALS, run_study
 
 
+@pytest.mark.slow
 def test_stating_a_rate_at_its_default_is_a_change(solved):
     study, out = solved
     study.write_text(study.read_text() + "\n[finance]\n")

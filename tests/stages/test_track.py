@@ -69,6 +69,7 @@ def said(summary):
     return " ".join(cautions(summary.warnings))
 
 
+@pytest.mark.slow
 def test_nashville_is_scored_for_csx_and_not_for_ns(folder):
     summary = run(folder, "opportunities.track=bundled")
     assert {KNOXVILLE, CHATTANOOGA} <= set(scored(folder).index)
@@ -83,6 +84,7 @@ def test_nashville_is_scored_for_csx_and_not_for_ns(folder):
     assert not said(summary)
 
 
+@pytest.mark.slow
 def test_with_no_table_any_track_counts_and_the_study_is_told_what_to_set(folder):
     assert 'add track = "bundled"' in said(run(folder))
     assert pd.isna(scored(folder)[NASHVILLE])

@@ -83,6 +83,7 @@ def test_closures_are_set_against_todays_network(run, solved):
     assert table.loc[("Chicago", 2), "own_share_change"] == pytest.approx(closed - today)
 
 
+@pytest.mark.slow
 def test_today_comes_before_the_studys_own_closures(solved):
     today = result_with(solved)["shares_before"]["own"]
     result_with(solved, "terminals.closed=Worcester")
@@ -142,6 +143,7 @@ def test_named_sites_have_the_regret_of_that_runner_up(run, solved):
         compare_cases(run, designs.sites(run.study, ["Florenc"]), map)
 
 
+@pytest.mark.slow
 def test_a_name_that_looks_like_a_formula_stays_text(run):
     (run.study.path.parent / "terminals.csv").write_text(TERMINALS.replace("Florence", "=1+1"))
     comparison = compare_cases(run, designs.sites(run.study, ["=1+1"]), map)
