@@ -41,9 +41,11 @@ def _kept(step):
 
 
 def _kept_for_bundled_graphs(step):
-    def call(graph, *arguments):
+    def call(graph, *arguments, **options):
         is_bundled = any(graph is result for result in list(_results.values()))
-        return (_kept(step) if is_bundled else step)(graph, *arguments)
+        if is_bundled and not options:
+            return _kept(step)(graph, *arguments)
+        return step(graph, *arguments, **options)
 
     return call
 

@@ -51,7 +51,9 @@ class Gazetteer:
 
     def city_name(self, name: str, county: str) -> str:
         """Return the gazetteer's own spelling of a city that `city_counties` found in a county."""
-        there = (city for city, its_county in self._rows("city") if its_county == county)
+        there = (
+            city for city, its_county in _rows(reference(_FILE), "city") if its_county == county
+        )
         return next(city for city in there if city_key(city) == city_key(name))
 
     def suggestion(self, name: str, state: str | None) -> str:
