@@ -25,6 +25,7 @@ def counties():
 @pytest.mark.parametrize(
     "setting", ["counties.population=weights.csv", 'counties.weights=[{path="weights.csv"}]']
 )
+@pytest.mark.slow
 def test_a_table_of_weights_that_is_cut_or_rescaled_in_part_is_held(solved, counties, setting):
     path = solved[0].with_name("weights.csv")
     counties[:2500].to_csv(path, index=False)

@@ -76,6 +76,7 @@ def test_names_stay_text(invoke, study):
     assert done.stdout.startswith("[bold]<b>=1+1  [2J\nIllustrative")
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar(shell, study):
     pty = pytest.importorskip("pty", reason="Windows has no pseudo-terminals", exc_type=ImportError)
     screen, device = pty.openpty()

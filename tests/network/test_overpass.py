@@ -2,8 +2,10 @@ import socket
 import ssl
 import subprocess
 import sys
+from functools import cache
 
 import osmnx
+import pyproj.database
 import pytest
 
 from pipeline.errors import DownloadError, InputError
@@ -29,6 +31,15 @@ def rests(monkeypatch):
     monkeypatch.setattr("pipeline.network.overpass.sleep", seconds.append)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     return seconds
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _zones_looked_up_once():
+    """For each query osmnx looks for the area's UTM zone, which takes longer than all the rest."""
+    with pytest.MonkeyPatch.context() as patch:
+        lookup = cache(pyproj.database.query_utm_crs_info)
+        patch.setattr(pyproj.database, "query_utm_crs_info", lookup)
+        yield
 
 
 def cached():

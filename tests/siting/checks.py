@@ -4,6 +4,7 @@ from itertools import combinations, count
 from unittest import mock
 
 import numpy as np
+import pytest
 from pytest import approx  # noqa: PT013
 
 from pipeline.progress import NEVER, Deadline, OutOfTimeError
@@ -140,3 +141,8 @@ def check_interrupted(instance, options, objectives):
         for row in result.scenarios:
             assert 0 <= row.regret == close(row.best_profit - row.profit)
             assert row.best_bound is None or row.best_bound >= best[row.name] - 1e-5
+
+
+def slow_cases(values):
+    """Mark some values of a test's parameter as slow."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]

@@ -14,6 +14,7 @@ from tests.siting.checks import (
     check_interrupted,
     check_solution,
     close,
+    slow_cases,
     stopping_after,
 )
 
@@ -23,7 +24,7 @@ def check(instance, options):
     assert check_bounds(instance, options)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(8), *slow_cases(range(8, 20))])
 def test_the_papers_model(seed):
     check(*awkward_problem(seed))
 
@@ -38,7 +39,7 @@ def test_each_option(variant):
         assert check_bounds(*problem)
 
 
-@pytest.mark.parametrize("seed", range(200, 230))
+@pytest.mark.parametrize("seed", [*range(200, 210), *slow_cases(range(210, 230))])
 def test_options_together(seed):
     check(*awkward_problem(seed, some_variants(seed)))
 

@@ -12,7 +12,14 @@ from pipeline.siting.problem import SitingProblem, solve
 from pipeline.study.solver import Options
 from pipeline.value.money import Sales
 from tests.market.problems import awkward_problem, some_variants, stored, stored_tables, tables_of
-from tests.siting.checks import branching, check_bounds, check_interrupted, check_solution, close
+from tests.siting.checks import (
+    branching,
+    check_bounds,
+    check_interrupted,
+    check_solution,
+    close,
+    slow_cases,
+)
 from tests.siting.reference import Reference
 from tests.studies import run_study
 
@@ -42,7 +49,7 @@ def check(seed):
     return annealed.selected
 
 
-@pytest.mark.parametrize("seed", range(900, 912))
+@pytest.mark.parametrize("seed", [*range(900, 904), *slow_cases(range(904, 912))])
 def test_the_search_equals_a_linear_programme_for_every_set(seed):
     check(seed)
 

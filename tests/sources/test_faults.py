@@ -9,6 +9,8 @@ import pytest
 from pipeline.errors import InputError, cautions
 from tests.studies import run_study
 
+pytestmark = pytest.mark.slow
+
 FAULTS = Path(__file__).parent / "faults"
 
 
@@ -201,7 +203,6 @@ def test_schedules(run, name, services):
     ("name", "ports"),
     [("shippers", ["USCHS", "USSAV"]), ("bare", ["USSAV"]), ("long_name", ["USSAV"])],
 )
-@pytest.mark.slow
 def test_a_city_in_a_column_of_ports_is_a_port(run, name, ports):
     found, cautioned = run(
         "containers/lanes", "ports.source=bundled", shippers=f"port-column/{name}.csv"
@@ -236,7 +237,6 @@ def test_dollars_are_never_tons(run, advice):
         ("rail-clipped/first_page", None, 100, "says that it is incomplete"),
     ],
 )
-@pytest.mark.slow
 def test_rail_layers(run, name, railroad, miles, said):
     settings = [f"network.rail={name}.geojson", "region.outside=state"]
     settings += [f"network.rail_railroad={railroad}"] if railroad else []

@@ -129,6 +129,7 @@ def downloaded(url):
 
 
 @pytest.mark.parametrize("says_when_cut", [True, False])
+@pytest.mark.slow
 def test_the_download_has_every_county_however_pages_cut_them(server, says_when_cut):
     track = bundled_track()
     links = narn_links(pd.concat([track, track]))

@@ -105,6 +105,7 @@ def test_the_geopackage_and_the_images(finished):
     assert all(image.std() > 0.05 for image in images.values())
 
 
+@pytest.mark.slow
 def test_the_same_inputs_give_the_same_bytes_in_any_folder(finished, folder):
     report(folder, only="report", force=True)
     for path in (finished / "out/report").rglob("*.*"):

@@ -133,6 +133,7 @@ def test_the_bundled_table_stands_in_until_the_download_succeeds(folder, server)
     assert list(scored(folder).index) == [CHATTANOOGA]
 
 
+@pytest.mark.slow
 def test_the_cases_of_a_sweep_do_not_each_ask_for_a_download_that_failed(folder, server):
     nowhere = f"downloads.narn-track.url={server.url('/FeatureServer/0')}"
     settings = [*SETTINGS, "opportunities.track=narn", nowhere]

@@ -39,7 +39,7 @@ RATES = {"truck_rate": 2, "drayage_rate": 3, "rail_rate": 1}
         ({"nest": 1.1}, "or equal to 1"),
         ({"calibrate": "yes"}, "'observed'.*number"),
         ({"calibrate": 0.2, "intermodal_weight": 2}, "both are set"),
-        ({"objective": "netwrk"}, "'terminal' or 'network'"),
+        ({"objective": "netwrk"}, "'terminal', 'network' or 'public'"),
         ({"interline": "never"}, "'forbidden'.*number"),
         ({"interline": -1}, "interline = -1"),
         ({"budget": -1}, "budget = -1"),

@@ -162,6 +162,7 @@ def test_a_sweep_leads_with_expected_profit(run, solved):
 
 
 @pytest.mark.parametrize("objective", ["terminal", "network"])
+@pytest.mark.slow
 def test_closing_a_terminal_is_charged_the_margin_that_it_loses(solved, objective):
     run = Run(load_study(solved[0], [f"model.objective={objective}"]), solved[1])
     table = compare_cases(run, designs.closures(run, [1]), map).table

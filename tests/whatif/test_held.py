@@ -74,6 +74,7 @@ def test_cheaper_trucks_never_help_a_terminal_and_agree_with_the_tornado(priced)
     assert row["npv"] != pytest.approx(table["npv"][0], rel=1e-2)
 
 
+@pytest.mark.slow
 def test_county_scores_hold_the_calibration_too(scored):
     study, out = scored
     table = pipeline.sweep(study, {TRUCK: [2.0, 1.6], "finance.lift_cost": [30]}, out)

@@ -32,6 +32,7 @@ def run(scored):
         ("Moncks Corner, South Carolina", "Berkeley County, SC"),
     ],
 )
+@pytest.mark.slow
 def test_a_site_is_a_candidate_a_county_or_a_town(run, text, terminal):
     assert find_site(run, text).terminal == terminal
 
@@ -50,6 +51,7 @@ def test_a_site_is_a_candidate_a_county_or_a_town(run, text, terminal):
         ("Camden, XX", "is not a state"),
     ],
 )
+@pytest.mark.slow
 def test_a_site_that_was_not_scored_is_told_why(run, text, cause):
     with pytest.raises(InputError, match=cause):
         find_site(run, text)
