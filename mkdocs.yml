@@ -40,6 +40,8 @@ nav:
   - Home: README.md
   - For the planner:
       - Screen a state for a railroad: docs/tasks/screen.md
+      - Appraise one project: docs/tasks/project.md
+      - A state's own study: docs/tasks/public.md
       - Add your shippers and capacities: docs/tasks/own-data.md
       - Answer a board's what-ifs: docs/tasks/board.md
       - Run every week: docs/tasks/schedule.md

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 SPEED = ("demo", "ingest", "shippers", "routing", "solver", "scan", "three_states", "first_use")
-SPEED += ("equilibrium", "capacity")
+SPEED += ("one_state", "equilibrium", "capacity")
 ACCURACY = ("backtest", "hindcast", "overlap", "calibration", "regions", "track", "appraisal")
 
 for name in SPEED + ACCURACY:

@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from benchmarks import shuttles
 from benchmarks.measure import print_table, reference_data
 from benchmarks.real_study import BTS, prepared, record, study_in, yards_at
 from pipeline.analysis.accuracy import miss_factor, range_of
@@ -27,7 +28,7 @@ TOTALS = {
 }
 CHICAGO, CHICAGO_MILES = np.array([-87.7, 41.8]), 80.0
 RULE_MILES = 25.0
-GREER, CHARLESTON = "Inland Port Greer, SC", "Charleston, SC - 7-Mile"
+GREER = "Inland Port Greer, SC"
 PRICHARD, MILLERSBURG = "Prichard, WV (Heartland Intermodal Gateway)", "Millersburg, OR"
 
 TRIALS = {
@@ -159,20 +160,6 @@ def catchment(transport: TransportModel, name: str) -> list[float]:
     return np.quantile(miles, [0.5, 0.9], weights=lifts, method="inverted_cdf").tolist()
 
 
-def shuttle(instance: Instance, options: Options) -> list[tuple[str, str]]:
-    """Hold Greer to its one real service, first only allowed and then promised."""
-    rows = []
-    for case, trains in (("allowed", np.nan), ("promised 6 trains a week", 6.0)):
-        row = {
-            "from_terminal": f"New: {GREER}",
-            "to_terminal": CHARLESTON,
-            "trains_per_week": trains,
-        }
-        lifts = forecast(replace(instance, services=pd.DataFrame([row])), options)[GREER]
-        rows.append((f"To Charleston only, {case}", _rounded(lifts)))
-    return rows
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only the example's own settings")
@@ -225,7 +212,7 @@ def main() -> None:
         ]
         header = ["", "All working", "Tuned on", "Others", *watched]
         print_table("Each shared parameter moved", header, rows)
-        print_table("Inland Port Greer", ["Service", "Lifts a year"], shuttle(instance, options))
+        shuttles.main()
 
 
 def _rms(modelled: "pd.Series[float]", real: "pd.Series[float]") -> float:

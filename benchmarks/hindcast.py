@@ -21,9 +21,8 @@ from pipeline.market.instance import Instance
 from pipeline.market.scoring.scan import scan
 from pipeline.sources.counties import county_shapes
 from pipeline.sources.track import bundled_track
-from pipeline.study.finance import Finance
+from pipeline.study.finance import Emissions, Finance
 from pipeline.study.railroads import parent_of, railroad_marks
-from pipeline.study.settings import Emissions
 from pipeline.study.solver import Options
 
 # A relay yard, a transload yard and a produce dock: none was a choice among container markets.

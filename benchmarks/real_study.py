@@ -47,7 +47,7 @@ def record() -> pd.DataFrame:
     )
 
 
-def study_in(folder: Path, states: str, railroad: str) -> Path:
+def study_in(folder: Path, states: str, railroad: str | None) -> Path:
     study = folder / "study.toml"
     if study.exists():
         return study

@@ -20,7 +20,7 @@ from pipeline.store.records import read_record
 RUNS = {
     "From an empty folder": [],
     "A new discount rate": ["finance.discount_rate=0.04"],
-    "A new margin": ["finance.line_haul_margin=400"],
+    "A new margin": ["finance.margin_share=0.3"],
     "A new construction cost": ["finance.construction_per_lift=300"],
     "A higher lift charge": ["finance.lift_revenue=120"],
 }

@@ -8,10 +8,10 @@ import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
 from pipeline.analysis.appraisal.decision import Finalists, appraise
-from pipeline.analysis.appraisal.public_case import Effects, PlanChanges
 from pipeline.analysis.appraisal.valuation import Valuation
 from pipeline.study.settings import Study
 from pipeline.value.cash_flow import Project, TableMoney
+from pipeline.value.public import Effects, PlanChanges
 from pipeline.value.risk import Z_90
 
 NAN = float("nan")
@@ -55,6 +55,7 @@ def project(
         lifts_today=np.zeros(lifts.shape) + today,
         certain=np.zeros(lifts.shape) + certain,
         to_design_year=np.ones(len(probability)) * to_design_year,
+        haul_margin=np.zeros(len(probability)),
         own_lifts=np.array(own) * lifts.sum(axis=0),
         impacts=np.array(impacts, float),
     )
@@ -83,8 +84,12 @@ def valued(one, study, finance, sites=None):
         finance,
         sites or ("Ames", "Boone")[: len(one.capacity)],
         replace(one, elsewhere=one.elsewhere + usual * one.own_lifts),
-        Effects.of(PlanChanges(*map(np.array, one.impacts), 0.0), study.emissions, study.model),
+        Effects.of(
+            PlanChanges(*map(np.array, one.impacts), 0.0, 0.0, 0.0), study.emissions, study.model
+        ),
         one.own_lifts,
+        haul_price=NAN,
+        own_haul_price=0.0,
     )
 
 

@@ -196,12 +196,17 @@ def test_the_companys_gain(results, finance, boxes):
         *(boxes["New"], -old, far, gained := boxes["New"] + result.own_lifts_change),
         within=ROUNDED,
     )
-    says(
-        "its $# charge, less its $# cost, plus half of the $# line-haul",
-        *finance[["lift_revenue", "lift_cost", "line_haul_margin"]],
-    )
+    says("charges $# and costs $#", *finance[["lift_revenue", "lift_cost"]])
+    miles = 880 * boxes["New"] + 800 * old
+    says("keeps #% of", 100 * finance["margin_share"])
+    says("= # million container-miles", miles / MILLION)
+    handling = gained * (finance["lift_revenue"] - finance["lift_cost"])
+    margin = miles * 0.85 * finance["margin_share"]
+    says("of that is $# million", margin / MILLION)
+    says("lose $# million", -handling / MILLION)
     dollars = full_year[["handling", "line_haul", "own_terminals"]].sum()
-    says("That is $# a lift, or $# million", dollars / gained, dollars / MILLION)
+    assert dollars == pytest.approx(margin + handling)
+    says("gain is $# million a year", dollars / MILLION)
 
 
 def test_shippers_saving(results):

@@ -16,8 +16,10 @@ SEARCH_SECONDS = 30.0
 _MOST_SIZES = 6
 
 
-def compare(problem: SitingProblem, result: Result, base_scenario: str) -> dict[str, pd.DataFrame]:
-    """Return the table of ways to plan, and the table of sizes."""
+def compare(
+    problem: SitingProblem, result: Result, base_scenario: str, *, other_sizes: bool = True
+) -> dict[str, pd.DataFrame]:
+    """Return the table of ways to plan, and the table of sizes: how many terminals to build."""
     plan, scenarios = problem.plan(result.added), problem.transport.scenarios
     weighted = any(problem.instance.probabilities[name] for name in scenarios.names)
     robust = ["minimax-regret", *["expected-regret"] * weighted] * (len(scenarios.names) > 1)
@@ -26,6 +28,7 @@ def compare(problem: SitingProblem, result: Result, base_scenario: str) -> dict[
     sizes = _sizes_near(
         len(built.sites), int((problem.economics.room > 0).sum()), problem.options.max_q
     )
+    sizes = sizes if other_sizes else [len(built.sites)]
     searches = _Searches(problem, len(criteria) + len(set(sizes) - {len(built.sites)}))
     best_profit = np.array([one.best_profit for one in result.scenarios])
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pipeline.siting.result import Result, RunnerUp, plan_name
-from pipeline.study.settings import Emissions
+from pipeline.study.finance import Emissions
 
 _MILES = ("truck_miles_avoided", "rail_miles_added", "carload_miles_avoided")
 

@@ -20,6 +20,40 @@ class RiskStep(BaseModel):
     amount: float | None = None
 
 
+class NearbySite(BaseModel):
+    """The best other site for a sponsor's project. `npv` is the value that plans are chosen by."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    miles: float
+    lifts: float
+    npv: float
+
+
+class Shuttle(BaseModel):
+    """A plan that is one port shuttle, beside the port's boxes within reach of it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    port: str
+    port_boxes: float
+    break_even_share: float | None
+    real_shares: tuple[float, float]  # the least and the most that working shuttles won
+
+
+class Accounts(BaseModel):
+    """A public sponsor's three accounts, as present values that add up to `public_npv`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    sponsor: float
+    railroad: float
+    public: float
+    railroad_unpaid: float  # the railroad's, at its own rate of discount, with no payment
+    yearly_payment: float  # from the sponsor, at which the railroad breaks even
+
+
 class Appraisal(BaseModel):
     """What `report/appraisal.json` holds. docs/appraisal.md describes each field.
 
@@ -93,6 +127,28 @@ class Appraisal(BaseModel):
 
     rival: str | None = None
     npv_if_rival_follows: float | None = None
+
+    chosen_for: Literal["company", "public"] = "company"
+    stated_size: bool = False
+    lifts_served: float | None = None
+    haul_price: float | None = None
+    haul_margin: float | None = None
+    train_cost: float = 0.0
+    share_in_region: float | None = None
+    accounts: Accounts | None = None
+    public_benefits: float | None = None
+    shuttle: Shuttle | None = None
+    project: str | None = None
+    nearby: NearbySite | None = None
+
+    @property
+    def for_public(self) -> bool:
+        return self.chosen_for == "public"
+
+    @property
+    def value(self) -> float:
+        """The net present value that the verdict and the odds are about."""
+        return self.public_npv if self.for_public else self.npv
 
 
 @dataclass(frozen=True)

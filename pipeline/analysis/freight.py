@@ -112,7 +112,7 @@ def fresh_draws(
     plan: Plan, impact: Impact, lanes: pd.DataFrame, growth: pd.DataFrame
 ) -> pd.DataFrame:
     """Return the built plan's lifts and profit in random futures around the base forecast."""
-    count, worth, gained = growth.shape[1], plan.economics.lift_worth, impact.lanes_gained
+    count, worth, gained = growth.shape[1], plan.economics.worth, impact.lanes_gained
     draws = LaneDraws.of(growth, lanes, lanes["containers"].to_numpy(np.float64))
     futures = Scenarios(
         tuple(growth.columns), np.full(count, 1 / count), (), np.full(count, np.nan), draws
@@ -123,7 +123,13 @@ def fresh_draws(
     expected = gained @ impact.transport.scenarios.expected[impact.lanes]
     whole = plan.lifts @ impact.transport.scenarios.probability
     lifts *= np.divide(whole, expected, out=np.ones(len(whole)), where=expected > 0)[:, None]
-    economics, elsewhere = plan.economics.in_futures(len(earned)), worth[list(plan.sites)] @ lifts
+    economics, elsewhere = (
+        plan.economics.in_futures(len(earned)),
+        worth.lift[list(plan.sites)] @ lifts,
+    )
+    if plan.economics.options.objective == "public":  # The benefits are in step with the lifts.
+        benefits = plan.elsewhere @ impact.transport.scenarios.probability
+        earned = lifts.sum(axis=0) * benefits / (whole.sum() or 1.0)
     drawn = replace(plan, economics=economics, lifts=lifts, elsewhere=earned - elsewhere)
     return pd.DataFrame(
         {

@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.demand.candidates import territory_miles
 from pipeline.errors import CAUTION, in_words
 from pipeline.market.choice.impact import Impact
+from pipeline.sources.cities import cities_at
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +20,7 @@ def warn_of_gaps(impact: Impact) -> None:
     """Name each market of a rival's that the plan lives on, and each site off the company's map."""
     transport, terminals = impact.transport, impact.transport.terminals
     (sites,), names = np.nonzero(impact.new), np.array(terminals.names)
-    if not (len(sites) and impact.after.lifts[sites].any()):
+    if impact.company is not None or not (len(sites) and impact.after.lifts[sites].any()):
         return
     existing = np.array(terminals.existing, np.int64)
     near = transport.hub_builder.roster.closeness(existing, existing) > 0
@@ -34,7 +35,9 @@ def warn_of_gaps(impact: Impact) -> None:
         shares_freight = np.isfinite(transport.priced.drayage_cost[0][reached][:, existing])
         (rivals,) = np.nonzero(absent & (beside | (decisive & shares_freight.any(axis=0))))
         if len(rivals) and not (beside & present).any():
-            rival = names[existing[rivals[np.argmax(lost[rivals])]]]
+            most = existing[rivals[np.argmax(lost[rivals])]]
+            rival, (city,) = names[most], cities_at(terminals.lon_lat[[most]])
+            rival += f" ({city})" if city and city.partition(",")[0] not in rival else ""
             log.warning(
                 f"{CAUTION}{names[site]} wins freight around {rival}, where the list of terminals "
                 "shows no inland one of the company's. If it has one there, add it and run again."

@@ -11,25 +11,37 @@ from pipeline.market.choice.impact import Impact
 from pipeline.study.freight import Opportunities
 from pipeline.study.settings import Study
 from pipeline.study.solver import Options
+from pipeline.value.cash_flow import TableMoney
 
 log = logging.getLogger(__name__)
 
 _LEADING = ["county", "name", "lat", "lon", "lifts", "npv", "benefit_cost_ratio"]
+_STATED = [
+    *("fixed_cost", "variable_cost", "revenue", "cost_index"),
+    *("capacity", "max_capacity", "construction_cost"),
+]
 _FREIGHT = ["from_truck", "from_competitor", "from_own", "port_lifts"]
 
 
 def rank_counties(
-    scanned: ScannedSites, study: Study, options: Options, settings: Opportunities
+    scanned: ScannedSites,
+    site: pd.DataFrame,
+    study: Study,
+    options: Options,
+    settings: Opportunities,
 ) -> pd.DataFrame:
     """Value the scanned counties, best first, and mark each that becomes a `candidate`.
 
     A candidate has freight, passes the screening, is in the company's territory and lies apart
-    from every better one.
+    from every better one. `site` is a row of the terminals' table, with what any county's states.
     """
-    rates = study.terminals.fixed_cost, study.terminals.variable_cost, study.terminals.revenue
-    values = value_sites(scanned, np.array(rates, float), options, study.emissions)
+    columns = {
+        str(name): cells.to_numpy(float) for name, cells in site.reindex(columns=_STATED).items()
+    }
+    money = TableMoney.of(columns, np.ones(1, np.bool_))
+    values = value_sites(scanned, money, options, study.emissions)
     ranked = scanned.sites.join(values).rename(columns={"place": "county"})
-    ranked = _best_first(ranked)
+    ranked = _best_first(ranked, ranking_column(study))
     ranked["screened"] = ranked["own_miles"] < study.terminals.min_spacing_miles
     ranked["outside_territory"] = _outside_territory(ranked, settings.territory_miles)
     eligible = ranked[(ranked["lifts"] > 0) & ~ranked["screened"] & ~ranked["outside_territory"]]
@@ -37,16 +49,22 @@ def rank_counties(
     ranked["candidate"] = ranked.index.isin(picked)
     marks = ["candidate", "screened", "outside_territory"]
     rest = ["construction_cost", "terminal", "estimated", "railroad"]
+    rest += ["public_npv", "share_in_region"]
     return ranked[[*_LEADING, *_FREIGHT, *marks, *rest]]
 
 
-def with_full_values(counties: pd.DataFrame, valued: pd.DataFrame) -> pd.DataFrame:
+def ranking_column(study: Study) -> str:
+    """Return the column by which a study's counties are ranked."""
+    return "public_npv" if study.model.objective == "public" else "npv"
+
+
+def with_full_values(counties: pd.DataFrame, valued: pd.DataFrame, by: str = "npv") -> pd.DataFrame:
     """Replace the estimates of the counties that the appraisal has `valued` in full."""
     counties = counties.set_index("terminal", drop=False)
     valued = valued.set_index("terminal").assign(estimated=False)
     scale = valued["lifts"] / counties["lifts"][valued.index].clip(lower=1e-300)
     counties.update(valued.join(counties.loc[valued.index, _FREIGHT].mul(scale, axis=0)))
-    return _best_first(counties)
+    return _best_first(counties, by)
 
 
 def with_sources(counties: pd.DataFrame, impact: Impact) -> pd.DataFrame:
@@ -57,8 +75,8 @@ def with_sources(counties: pd.DataFrame, impact: Impact) -> pd.DataFrame:
     return counties
 
 
-def _best_first(counties: pd.DataFrame) -> pd.DataFrame:
-    return counties.sort_values(["npv", "lifts"], ascending=False, ignore_index=True)
+def _best_first(counties: pd.DataFrame, by: str) -> pd.DataFrame:
+    return counties.sort_values([by, "lifts"], ascending=False, ignore_index=True)
 
 
 def _outside_territory(counties: pd.DataFrame, limit: float | None) -> "pd.Series[bool]":
@@ -74,5 +92,6 @@ def _outside_territory(counties: pd.DataFrame, limit: float | None) -> "pd.Serie
 
 def main_lanes(ranked: pd.DataFrame, lanes: pd.DataFrame) -> pd.DataFrame:
     """Return each county's largest markets, in the counties' order."""
+    ranked = ranked.drop_duplicates("county")  # Of several railroads, the best stands for it.
     found = ranked[["county", "terminal"]].merge(lanes, left_on="terminal", right_on="site")
     return found[["county", "market", "lat", "lon", "lifts", "trains_per_week"]]

@@ -3,11 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis import accuracy, alternatives, capacity, chosen, freight, gaps, services
+from pipeline.analysis import (
+    accuracy,
+    alternatives,
+    capacity,
+    chosen,
+    freight,
+    gaps,
+    neighbours,
+    services,
+    shuttles,
+)
 from pipeline.analysis.answers import Analysis
 from pipeline.analysis.appraisal.solved import appraise_result, single_sites
 from pipeline.analysis.facts import Facts
-from pipeline.analysis.opportunities import with_full_values, with_sources
+from pipeline.analysis.opportunities import ranking_column, with_full_values, with_sources
 from pipeline.analysis.rival import rival_follows
 from pipeline.demand.draws import draw_growth
 from pipeline.siting.problem import SitingProblem
@@ -45,7 +55,7 @@ def analyse(
         "capacity_use": chosen.capacity_use(built),
         "expansion": chosen.expansion(built, problem.instance.terminals),
         "emissions": chosen.emissions(built, study.emissions),
-        **alternatives.compare(problem, result, base_scenario),
+        **alternatives.compare(problem, result, base_scenario, other_sizes=not study.project),
         **freight.by_place(impact, lanes, names),
         "largest_lanes": freight.largest_lanes(impact, lanes, names),
         "distance_bands": freight.distance_bands(transport.today, lanes),
@@ -58,8 +68,10 @@ def analyse(
     if len(test := accuracy.backtest(transport.today)):
         tables["backtest"] = test
     error, described = accuracy.forecast_error(test, problem.options), services.apply_to(transport)
+    served = plan.share_served(transport.scenarios.probability)
     if described and plan.sites:
-        tables |= services.tables(impact, error.median_factor)
+        tables |= services.tables(impact, error.median_factor, served)
+        tables |= shuttles.tables(impact, lanes, points, served)
     if problem.options.finance and problem.options.cost and plan.sites:
         tables["savings"] = freight.savings(impact, lanes, names)
     if isinstance(problem.solver, ShortlistSolver):
@@ -72,8 +84,23 @@ def analyse(
     if counties is not None:
         valued = single_sites(study, problem, counties, money)
         if len(valued):
-            counties = with_sources(with_full_values(counties, valued), impact)
+            counties = with_sources(
+                with_full_values(counties, valued, ranking_column(study)), impact
+            )
         tables["opportunities"] = counties
+    if appraisal:
+        inside = tables["catchments"]["place"].isin(points["place"][points["in_region"]])
+        lifts = tables["catchments"]["lifts"]
+        about: dict[str, object] = {
+            "share_in_region": float(lifts[inside].sum() / (lifts.sum() or 1.0))
+        }
+        if counties is not None and study.project and (study.project,) == appraisal.sites:
+            tables["competitors"] = neighbours.competitors(impact, served)
+            nearby = neighbours.best_nearby(counties, ranking_column(study), impact, study.project)
+            about |= {"project": study.project, "nearby": nearby}
+        if "shuttles" in tables and len(plan.sites) == 1:
+            about["shuttle"] = shuttles.summary(tables, appraisal.break_even_lifts)
+        appraisal = appraisal.model_copy(update=about)
     facts = Facts(base_scenario, base is not None)
     if described or appraisal or len(test) >= accuracy.PUBLISHED_WEIGHT:
         told = error.median_factor, appraisal, error.is_own, error.range_factor

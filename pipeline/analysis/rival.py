@@ -14,7 +14,7 @@ from pipeline.analysis.appraisal.draws import Draws
 from pipeline.analysis.appraisal.solved import plan_npv
 from pipeline.analysis.catchments import core_places
 from pipeline.arrays import Flags, Floats, totals_by
-from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.assignment import Assignment, Worth
 from pipeline.market.choice.carriers import Carriers
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
@@ -26,17 +26,18 @@ from pipeline.value.money import Plan
 def rival_follows(plan: Plan, impact: Impact, lifts_sigma: float, seed: int) -> pd.DataFrame:
     """Return one row for the plan's busiest new site, or none if no rival is in its catchment.
 
-    The plan must be appraised. `lifts_sigma` and `seed` are those of the appraisal's draws.
+    The plan must be appraised. `lifts_sigma` and `seed` are those of the appraisal's draws. A plan
+    that is chosen for the public has no row, since what a rival takes is no loss to the public.
     """
     transport, probability = impact.transport, impact.transport.scenarios.probability
     built = [site for site in plan.sites if impact.new[site]]
-    if not built:
+    if not built or transport.options.objective == "public":
         return pd.DataFrame()
     site = max(built, key=lambda site: impact.after.lifts[site])
     if not (rivals := rivals_in_catchment(impact, site)):
         return pd.DataFrame()
     railroad = max(rivals, key=rivals.__getitem__)
-    counted = _counted_beside(impact, site, railroad, plan.economics.lift_worth)
+    counted = _counted_beside(impact, site, railroad, plan.economics.worth)
     followed = replace(plan, lifts=counted[:-1], elsewhere=counted[-1])
     row: dict[str, object] = {
         "site": transport.terminals.names[site],
@@ -55,7 +56,7 @@ def risk_of_loss(plan: Plan, lifts_sigma: float, seed: int) -> float:
     economics = plan.economics
     assert isinstance(economics, Appraised)
     project = economics.project(plan.demand, plan.capacity)
-    draws = Draws.of(economics.finance, project.probability, lifts_sigma, seed)
+    draws = Draws.of(economics.finance_for(plan.sites), project.probability, lifts_sigma, seed)
     return float((draws.npv(economics.finance, project) < 0).mean())
 
 
@@ -95,7 +96,7 @@ def _catchment(impact: Impact, site: int) -> Flags:
     return np.isin(places, core_places(served[lifts > 0])["place"])
 
 
-def _counted_beside(impact: Impact, site: int, railroad: str, worth: Floats) -> Floats:
+def _counted_beside(impact: Impact, site: int, railroad: str, worth: Worth) -> Floats:
     """Return `Impact.counted` with a rival's terminal beside a site. It is kept for later runs."""
     transport, names = impact.transport, impact.transport.terminals.names
     unit, dollars, at_open = impact.in_proportions(worth)
@@ -103,9 +104,11 @@ def _counted_beside(impact: Impact, site: int, railroad: str, worth: Floats) -> 
     def count() -> Floats:
         instance = with_rival(transport.instance, names[site], railroad)
         beside = TransportModel(instance, transport.options, transport.calibration, warn=False)
-        renumbered = pd.Series(unit, names).reindex(beside.terminals.names, fill_value=0.0)
+        renumbered = pd.DataFrame(np.array(unit).T, names).reindex(
+            beside.terminals.names, fill_value=0.0
+        )
         sites = tuple(beside.terminals.names.index(names[k]) for k in impact.sites)
-        worth_beside = np.asarray(renumbered, np.float64)
+        worth_beside = Worth(*renumbered.to_numpy(np.float64).T)
         counted = Impact(beside, sites).counted(worth_beside)
         counted[-1] += beside.earned_today(worth_beside) - transport.earned_today(unit)
         return counted

@@ -15,17 +15,18 @@ FEWEST_LIFTS = 0.5  # a year: any fewer, and a lane is not listed
 
 def apply_to(transport: TransportModel) -> bool:
     """Say whether a study knows of train services. The paper's model does not."""
-    return bool(transport.options.trains) or transport.instance.services is not None
+    return bool(transport.options.trains) or len(transport.instance.network.services.start) > 0
 
 
-def tables(impact: Impact, error: float) -> dict[str, pd.DataFrame]:
+def tables(impact: Impact, error: float, served: float = 1.0) -> dict[str, pd.DataFrame]:
     """Return `services` and `site_lanes`, for expected containers that may be `error` times off.
 
-    A terminal that is expanded is shown with all of its freight.
+    A terminal that is expanded is shown with all of its freight. Sites of a stated size have room
+    for only the part `served` of theirs.
     """
     transport, trains = impact.transport, impact.transport.options.trains or Trains()
     names = [transport.terminals.names[site] for site in impact.sites]
-    flows, lifts = impact.site_flows(), impact.after.lifts[list(impact.sites)]
+    flows, lifts = served * impact.site_flows(), served * impact.after.lifts[list(impact.sites)]
     outbound, inbound = flows.sum(axis=2)
     # A move between two new sites is a lift at each, so each has half of its saving.
     lifted = impact.lane_lifts.sum(axis=0)
@@ -36,27 +37,29 @@ def tables(impact: Impact, error: float) -> dict[str, pd.DataFrame]:
             "lifts": lifts,
             "lifts_low": lifts / error,
             "lifts_high": lifts * error,
-            "port_lifts": impact.port_lifts,
-            "domestic_lifts": np.maximum(lifts - impact.port_lifts, 0.0),
+            "port_lifts": served * impact.port_lifts,
+            "domestic_lifts": np.maximum(lifts - served * impact.port_lifts, 0.0),
             "outbound": outbound,
             "inbound": inbound,
             "trains_per_week": trains_per_week(trains, outbound, inbound),
-            "shipper_saving": np.einsum("kl,l->k", part, impact.lane_savings),
+            "shipper_saving": served * np.einsum("kl,l->k", part, impact.lane_savings),
             "minimum_lifts": trains.minimum_lifts,
             "below_minimum": lifts < trains.minimum_lifts,
             "settled_lifts": lifts,  # A released column: every figure is now at equilibrium.
         }
     )
-    return {"services": services, "site_lanes": _lanes(impact, names, flows, trains)}
+    return {"services": services, "site_lanes": _lanes(impact, names, flows, trains, served)}
 
 
-def _lanes(impact: Impact, names: list[str], flows: Floats, trains: Trains) -> pd.DataFrame:
+def _lanes(
+    impact: Impact, names: list[str], flows: Floats, trains: Trains, served: float
+) -> pd.DataFrame:
     transport, after = impact.transport, impact.after
     hubs, priced = after.hubs, bool(transport.options.cost)
-    miles = np.nan_to_num(hubs.rail_miles, posinf=0.0)
+    miles = hubs.haul_miles
     main = [hubs.hub[np.argmax(hubs.membership * (hubs.terminal == site))] for site in impact.sites]
     each = impact.lane_lifts.sum(axis=(0, 1)) * transport.scenarios.expected[impact.lanes]
-    saving = np.divide(impact.lane_savings, each, out=np.zeros(len(each)), where=each > 0)
+    saving = np.divide(served * impact.lane_savings, each, out=np.zeros(len(each)), where=each > 0)
     lanes = lanes_by_market(
         transport,
         names,

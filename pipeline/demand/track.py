@@ -61,16 +61,17 @@ def study_track(study: Study, own: pd.DataFrame) -> Track:
     return narn
 
 
-def company_counties(track: Track, railroad: str | None) -> pd.DataFrame:
+def company_counties(track: Track, railroad: str | None, *, warn: bool = True) -> pd.DataFrame:
     """Return a row for each `county` that the company reaches, with its `railroad`.
 
     In a study that names no company, every railroad of the table counts.
     """
     if railroad is None:
-        log.warning(
-            f"{CAUTION}The study names no railroad, so counties are scored on the track of any in "
-            f"{track.label}. To keep to one railroad's, set terminals.railroad."
-        )
+        if warn:
+            log.warning(
+                f"{CAUTION}The study names no railroad, so counties are scored on the track of any "
+                f"in {track.label}. To keep to one railroad's, set terminals.railroad."
+            )
         pairs = track.table
     else:
         reached = {mark: counties_reached(track.table, mark) for mark in railroad_marks(railroad)}

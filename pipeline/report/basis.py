@@ -64,11 +64,13 @@ def assumptions_of(study: Study, result: Result, access_miles: float) -> list[tu
         "Route choice": _choice(study, result),
         "Trains": _trains(study),
         "Profit": [
-            "The net present value of the plan's cash flow, spread over its years"
+            "The public's benefits less cost, spread over the plan's years"
+            if study.model.objective == "public"
+            else "The net present value of the plan's cash flow, spread over its years"
             if study.finance
             else "Revenue on lifts at the new terminals, less their fixed and capacity costs",
             "The change in margin at the company's existing terminals is included"
-            if study.model.objective == "network"
+            if study.model.objective != "terminal"
             else "Freight taken from the company's existing terminals counts as gain",
         ],
         "Random demand": _random(study),
@@ -162,7 +164,10 @@ def _terminals(study: Study) -> list[object]:
         scored
         and f"Counties within {scored.max_rail_miles:g} miles of track are scored, and up to "
         f"{scored.count:,} of the best, {scored.apart_miles:g} miles apart, become candidates",
-        scored and scored.track and "Only counties that the company reaches are scored",
+        "Each county is scored for each railroad that reaches it"
+        if scored and study.across_railroads
+        else scored and scored.track and "Only counties that the company reaches are scored",
+        study.project and f"Those near {study.project} are scored as if it were moved there",
         scored
         and scored.territory_miles is not None
         and f"They lie within {scored.territory_miles:,g} miles of the area its terminals span",
@@ -201,6 +206,9 @@ def _choice(study: Study, result: Result) -> list[object]:
         f"{cost.drayage_mph:g} and {cost.rail_mph:g} mph and with {cost.dwell_hours:g} hours in "
         "each terminal",
         cost and cost.port_truck_rate and f"A port's trucks cost ${cost.port_truck_rate:g} a mile",
+        cost
+        and cost.short_port_factor > 1
+        and f"On a short haul they cost {cost.short_port_factor:g} times as much",
         cost and cost.drayage_charge and f"Each drayage also costs ${cost.drayage_charge:,g}",
         cost
         and cost.interline_charge

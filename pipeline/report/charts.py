@@ -46,7 +46,7 @@ def draw_charts(analysis: Analysis, illustrative: bool) -> Iterator[Drawing]:
     tall = max(1.8, 1.1 + 0.25 * scenarios) if scenarios <= MOST_SCENARIOS else 3.4
     plans = min(analysis["regrets"]["rank"].nunique(), 1 + MOST_RUNNERS_UP)
     inputs, appraisal = len(analysis["tornado"]), analysis.facts.appraisal
-    tornado = partial(_tornado, appraisal.npv if appraisal else 0.0)
+    tornado = partial(_tornado, appraisal.value if appraisal else 0.0)
     every: dict[str, tuple[str, float, Callable[[pd.DataFrame, Axes], None]]] = {
         "regrets": ("Regret by scenario", tall + 0.25 * plans, _regrets),
         "sizes": ("Profit against the number of new terminals", 3.0, _sizes),

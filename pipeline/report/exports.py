@@ -23,7 +23,9 @@ def write_report(contents: Contents, folder: Path) -> None:
     """Write a whole report into a folder that exists."""
     figures, illustrative = folder / "figures", contents.illustrative
     figures.mkdir(exist_ok=True)
-    scene, drawings = compose(contents.geography, contents.analysis["opportunity_lanes"]), {}
+    appraisal, lanes = contents.analysis.facts.appraisal, contents.analysis["opportunity_lanes"]
+    scene = compose(contents.geography, lanes, for_public=bool(appraisal and appraisal.for_public))
+    drawings = {}
     with ThreadPoolExecutor(1) as pool:  # One image is compressed while the next is drawn.
         with chart(*SIZE_INCHES, laid_out=False) as axes:
             draw_map(axes, scene)
@@ -39,7 +41,7 @@ def write_report(contents: Contents, folder: Path) -> None:
     (folder / "report.html").write_text(page, encoding="utf-8", newline="\n")
     _write_tables(contents, folder)
     _write_layers(contents, folder / "map.gpkg")
-    if appraisal := contents.analysis.facts.appraisal:
+    if appraisal:
         from pipeline.report.workbook import write_workbook  # Other studies need not load it.
 
         text = appraisal.model_dump_json(indent=2)

@@ -66,7 +66,9 @@ def locate(
         terminals=_terminals(terminals, analysis["sites"], expanded, build),
         ports=_ports(points, analysis["places"]),
         rail_lanes=_rail_lanes(analysis["site_lanes"], terminals.set_index("terminal")),
-        opportunities=_with_shapes(analysis["opportunities"], counties.set_index("county")),
+        opportunities=_with_shapes(
+            _best_of_each(analysis["opportunities"]), counties.set_index("county")
+        ),
         track=_with_shapes(track, counties.set_index("county")),
     )
 
@@ -147,3 +149,8 @@ def _terminals(
         geometry=gpd.points_from_xy(terminals["lon"], terminals["lat"]),
         crs=CRS,
     )
+
+
+def _best_of_each(scores: pd.DataFrame) -> pd.DataFrame:
+    """Keep one row of each county: that of its best railroad, where several were tried."""
+    return scores.drop_duplicates("county", ignore_index=True) if len(scores) else scores

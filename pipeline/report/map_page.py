@@ -114,7 +114,7 @@ def _figures(county: dict[Any, Any], error: float | None) -> list[str]:
     return [
         rounded(lifts),
         lifts_range(lifts, error),
-        rounded_dollars(county["npv"]),
+        rounded_dollars(county["value"]),
         ratio(county["benefit_cost_ratio"]),
         *(percent(county[key] / lifts if lifts else None) for key in sources),
     ]

@@ -21,7 +21,7 @@ from pipeline.analysis.catchments import CORE_SHARE
 from pipeline.analysis.lanes import train_lanes
 from pipeline.errors import cautions, in_words
 from pipeline.ledger import ADDED
-from pipeline.report import formats, summary, verdict
+from pipeline.report import formats, sponsor, summary, verdict
 from pipeline.report.basis import Credit
 from pipeline.report.geography import Geography
 from pipeline.report.map_page import map_data, svg_path, svg_paths
@@ -96,6 +96,7 @@ def render_page(contents: Contents, scene: Scene, drawings: Mapping[str, tuple[s
         found=contents.analysis,
         summary=summary,
         verdict=verdict,
+        sponsor_notes=sponsor.notes(facts.appraisal) if facts.appraisal else {},
         plan_name=plan_name,
         criteria=CRITERIA,
         scene=scene,

@@ -114,7 +114,7 @@ class Scene:
         return {*busy, *["flow"] * self.flows.empty, *["track"] * (not len(self.track))}
 
 
-def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
+def compose(geography: Geography, county_lanes: pd.DataFrame, *, for_public: bool = False) -> Scene:
     """Project the layers, with north upright in the middle of the region."""
     terminals, places, lines = geography.terminals, geography.places, geography.networks
     has_freight = (places["containers"] > 0).to_numpy()
@@ -157,9 +157,11 @@ def compose(geography: Geography, county_lanes: pd.DataFrame) -> Scene:
                 pd.DataFrame(geography.rail_lanes).assign(line=project(geography.rail_lanes))
             )
         ),
-        opportunities=_ranked(placed(scores)),
+        opportunities=_ranked(placed(scores)).assign(
+            value=lambda table: table.get("public_npv" if for_public else "npv")
+        ),
         county_lanes=placed(train_lanes(county_lanes)),
-        shadings=shadings_of(places, scores, knows_track=not track.empty),
+        shadings=shadings_of(places, scores, knows_track=not track.empty, for_public=for_public),
         home=box_around(np.concatenate([shapes[in_focus], spots[is_site]])),
         whole=box_around(np.concatenate([shapes[has_freight], spots])),
     )

@@ -34,7 +34,11 @@ class Shading(NamedTuple):
 
 
 def shadings_of(
-    places: pd.DataFrame, opportunities: pd.DataFrame, *, knows_track: bool = False
+    places: pd.DataFrame,
+    opportunities: pd.DataFrame,
+    *,
+    knows_track: bool = False,
+    for_public: bool = False,
 ) -> list[Shading]:
     """Return every way to shade the places. The map opens with the first.
 
@@ -44,15 +48,16 @@ def shadings_of(
         return [_demand(places)]
     far = opportunities["outside_territory"]
     is_far = places["place"].isin(opportunities["county"][far]).to_numpy()
-    bare = "Off the company's track" if knows_track else "Not scored"
+    bare = "Off the company's track" if knows_track and not for_public else "Not scored"
     rest = [*[(_FAR, "Outside the company's territory")] * bool(far.any()), (LAND, bare)]
     scores = opportunities[~far].set_index("county").reindex(places["place"])
     npv, lifts, ratio = (
-        scores[name].to_numpy(dtype=float) for name in ("npv", "lifts", "benefit_cost_ratio")
+        scores[name].to_numpy(dtype=float)
+        for name in ("public_npv" if for_public else "npv", "lifts", "benefit_cost_ratio")
     )
     limits = _limits(lifts[~np.isnan(lifts)], _TOWARDS_THE_TOP)
     classes = {
-        "Net present value": _about(0, npv, brief_dollars),
+        "Public's net gain" if for_public else "Net present value": _about(0, npv, brief_dollars),
         "Lifts a year": _classes(lifts, limits, _LIFTS[-len(limits) - 1 :], count),
         "Benefit-cost ratio": _about(1, ratio, "{:g}".format),
     }

@@ -126,7 +126,7 @@ def key_figures(result: Result, facts: Facts | None) -> list[KeyFigure]:
     if not appraisal:
         profit = rounded_dollars(result.built.expected_profit)
         return [*figures, KeyFigure("profit", "Expected profit", profit, "a year")]
-    cost, npv = map(rounded_dollars, (appraisal.construction_cost, appraisal.npv))
+    cost, npv = map(rounded_dollars, (appraisal.construction_cost, appraisal.value))
     costs = _dollar_range(appraisal.construction_cost_low, appraisal.construction_cost_high)
     values = f"to the company, discounted at {brief_percent(appraisal.discount_rate)}"
     if appraisal.npv_p10 is not None and appraisal.npv_p90 is not None:
@@ -141,9 +141,14 @@ def key_figures(result: Result, facts: Facts | None) -> list[KeyFigure]:
             cost,
             f"roughly {costs}",
         ),
-        KeyFigure("npv", "Net present value", npv, values),
+        KeyFigure("npv", value_label(appraisal), npv, values),
         KeyFigure("benefit-cost", "Benefit-cost ratio", worth, "to the public; above 1 is a gain"),
     ]
+
+
+def value_label(appraisal: Appraisal | None) -> str:
+    """Name the value by which a study's plans and counties are ranked."""
+    return "Public's net gain" if appraisal and appraisal.for_public else "Net present value"
 
 
 def _risk(appraisal: Appraisal) -> list[KeyFigure]:
@@ -163,7 +168,10 @@ def _lifts(built: Result, facts: Facts | None) -> KeyFigure:
         likely = f"even odds of {lifts_range(lifts, facts.forecast_error)}"
     else:
         likely = "a forecast, of untested error"
-    if lifts > sum(built.added.values()) + 0.5:
+    if appraisal and appraisal.lifts_served is not None:
+        likely = f"of {rounded(lifts)} on offer; {likely}"
+        lifts = appraisal.lifts_served
+    elif lifts > sum(built.added.values()) + 0.5:
         beyond = "the first phase" if appraisal and appraisal.phased else "capacity"
         likely = f"on offer, above {beyond}; {likely}"
     label = "Added lifts a year" if built.expanded else "Lifts a year"

@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.analysis.facts import Facts
 from pipeline.errors import cautions
-from pipeline.report import summary, verdict
+from pipeline.report import sponsor, summary, verdict
 from pipeline.report.formats import (
     TEXT_WIDTH,
     count,
@@ -36,16 +36,17 @@ def describe(
     heading = [text for text in (title, summary.ILLUSTRATIVE * illustrative) if text]
     decision, why = summary.recommendation(result, facts), summary.explanation(result, facts)
     assurance = summary.assurance(result, facts)
+    chose = not (facts and facts.appraisal and facts.appraisal.project)  # One project is no search.
     if (facts and (facts.appraisal or facts.forecast_error)) or not result.added:
         appraisal, figures = facts and facts.appraisal, summary.key_figures(result, facts)
         notes = (appraisal.note, verdict.close_call(appraisal)) if appraisal else ()
+        searched = f"{assurance} {summary.TYPICAL_YEAR * bool(appraisal and appraisal.verdict)}"
         lead = [
             _paragraph(f"{decision} {why}"),
-            "\n".join(f"{one.label:<20}{one.value:>15}  {one.detail}" for one in figures),
+            "\n".join(f"{one.label:<23}{one.value:>14}  {one.detail}" for one in figures),
+            *map(_paragraph, sponsor.notes(appraisal).values() if appraisal else ()),
             "\n".join(map(_paragraph, filter(None, notes))),
-            _paragraph(
-                f"{assurance} {summary.TYPICAL_YEAR * bool(appraisal and appraisal.verdict)}"
-            ),
+            _paragraph(searched * chose),
         ]
     else:
         lead = [_paragraph(f"{decision} {assurance}"), _paragraph(why)]
@@ -54,7 +55,7 @@ def describe(
         *lead,
         "\n".join(map(_paragraph, cautions(warnings))),
         _sites(result),
-        _scenarios(result),
+        _scenarios(result) * chose,
         _runners_up(result),
         _shares(result) if result.added else "",
         _sources(result),

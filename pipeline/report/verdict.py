@@ -17,14 +17,14 @@ ERRORS = {
 def headline(appraisal: Appraisal) -> str:
     """Say what to do next, in one of the three grades, with the plan's site, size and cost."""
     if appraisal.verdict == "build":
-        return order(appraisal.sites, appraisal.expanded, _size(appraisal))
+        return f"{_upper(_task(appraisal))}, {_size(appraisal)}."
     if appraisal.verdict == "get-commitments":
         first = "Firm up the figures first"
         if appraisal.commitments_needed:
             first = f"Get commitments first: {rounded(appraisal.commitments_needed)} lifts a year"
         elif any(step.kind == "grant" for step in appraisal.steps):
-            first = "Get a grant first"
-        return f"{first}, then {_work(appraisal.sites, appraisal.expanded)}, {_size(appraisal)}."
+            first = "Cut the cost first" if appraisal.for_public else "Get a grant first"
+        return f"{first}, then {_task(appraisal)}, {_size(appraisal)}."
     return DO_NOT_BUILD
 
 
@@ -32,12 +32,13 @@ def steps(appraisal: Appraisal) -> str:
     """List the steps that would together make the risk acceptable."""
     if not appraisal.steps:
         return ""
+    aid = "cut the cost by" if appraisal.for_public else "get a grant of"
     words = [
         {
             "estimate": "get an engineer's estimate that confirms the cost",
             "margin": "confirm the margin on the line haul",
             "commitments": f"have shippers commit {rounded(step.amount or 0)} lifts a year",
-            "grant": f"get a grant of {rounded_dollars(step.amount or 0)}",
+            "grant": f"{aid} {rounded_dollars(step.amount or 0)}",
         }[step.kind]
         for step in appraisal.steps
     ]
@@ -64,7 +65,9 @@ def second_phase(appraisal: Appraisal) -> str:
 
 def risk(appraisal: Appraisal) -> str:
     """Say how likely a loss is."""
-    return f"The chance of a loss is {', '.join(odds(appraisal))}."
+    return (
+        f"The chance of a {'public ' * appraisal.for_public}loss is {', '.join(odds(appraisal))}."
+    )
 
 
 def odds(appraisal: Appraisal) -> tuple[str, str]:
@@ -84,7 +87,9 @@ def advice(appraisal: Appraisal) -> str:
     else:
         name = plan_name(appraisal.sites, appraisal.expanded)
         sentences = [f"The best plan is {name}, {_size(appraisal)}."]
-        if appraisal.npv < 0:
+        if appraisal.project:
+            sentences = [f"The project, {_size(appraisal)}, does not repay its cost."]
+        if appraisal.value < 0:
             sentences.append(break_even(appraisal))
     if safe := appraisal.safe_runners_up:
         sentences.append(
@@ -106,8 +111,10 @@ def close_call(appraisal: Appraisal) -> str:
 def break_even(appraisal: Appraisal) -> str:
     """Say how much freight the plan needs, and what would make up for too little."""
     lifts, even = rounded(appraisal.lifts), appraisal.break_even_lifts
-    if appraisal.npv >= 0:
+    if appraisal.value >= 0:
         forecast = f"The forecast is {lifts} lifts a year"
+        if appraisal.lifts_served is not None:
+            forecast = f"It would be full, as shippers would offer it {lifts} lifts a year"
         if not even:
             return f"{forecast}."
         if appraisal.verdict is None:  # Earlier releases stored the figure for a smaller terminal.
@@ -116,20 +123,32 @@ def break_even(appraisal: Appraisal) -> str:
             )
         return f"{forecast}, and the plan breaks even at {rounded(even)}."
     subsidy = f"a subsidy of {rounded_dollars(appraisal.subsidy_needed)}"
+    if appraisal.for_public:
+        subsidy = f"a cost lower by {rounded_dollars(-appraisal.public_npv)}"
     if even is not None:
         needed = f"{rounded(even)} lifts a year"
     elif appraisal.break_even_lifts_resized is not None:
         needed = f"more capacity and {rounded(appraisal.break_even_lifts_resized)} lifts a year"
     else:
         why = "More freight would not make it pay" if appraisal.lifts else "No freight would use it"
+        why += " at this size" * bool(appraisal.stated_size and appraisal.lifts)
         return f"{why}, so it would need {subsidy}."
     return f"To break even it would need {needed}, against a forecast of {lifts}, or {subsidy}."
 
 
 def order(sites: tuple[str, ...], expanded: tuple[str, ...], size: str) -> str:
     """Write a plan as an order: Build at A, and expand B."""
-    work = _work(sites, expanded)
-    return f"{work[0].upper()}{work[1:]}, {size}."
+    return f"{_upper(_work(sites, expanded))}, {size}."
+
+
+def _upper(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _task(appraisal: Appraisal) -> str:
+    if appraisal.project and appraisal.project.endswith(" project"):
+        return f"build the {appraisal.project}"
+    return _work(appraisal.sites, appraisal.expanded)
 
 
 def _work(sites: tuple[str, ...], expanded: tuple[str, ...]) -> str:

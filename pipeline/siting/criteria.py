@@ -134,9 +134,9 @@ class TailSizer:
             self.evaluator.economics,
         )
         sales, cost = economics.sales(unbuilt.demand), economics.variable_cost[list(sites)]
-        return TailProgramme(
-            sales, cost, self.criterion.best_profit - unbuilt.profit, self.criterion.cap
-        )
+        sizes = np.column_stack([economics.smallest, economics.largest])[list(sites)]
+        shortfall = self.criterion.best_profit - unbuilt.profit
+        return TailProgramme(sales, cost, shortfall, self.criterion.cap, sizes)
 
 
 Objectives = MostProfit | LeastRegret

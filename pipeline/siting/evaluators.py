@@ -10,7 +10,6 @@ from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.scoring.scan import scores
 from pipeline.siting.evaluation import ALONE, Evaluator
-from pipeline.value.cash_flow import ratio
 from pipeline.value.money import Economics, Plan
 
 MOST_TAKEN = 0.95  # of a place's boxes by rail, so that a site's odds there stay finite
@@ -36,28 +35,13 @@ class FullEvaluator(Evaluator):
         return profit
 
     def _count(self, members: Ints) -> Floats:
-        worth, sets = self.economics.lift_worth, [*map(tuple, members.tolist())]
+        sets = [*map(tuple, members.tolist())]
         for sites in set(sets) - self._counted.keys():
             nothing = np.zeros((1, len(self.scenarios.names)))
             self._counted[sites] = (
-                Impact(self._transport, sites).counted(worth) if sites else nothing
+                self.economics.counted(Impact(self._transport, sites)) if sites else nothing
             )
         return np.array([self._counted[sites] for sites in sets])
-
-
-def gain_elsewhere(
-    economics: Economics, site: int, lifts: Floats, expected: Floats, change: Floats, others: Floats
-) -> Floats:
-    """Value what a scanned site does to the company's other lifts, as [..., scenario].
-
-    `change` is [..., terminal]. What it leaves of the change at `others` is worth the mean margin.
-    """
-    worth, margins = economics.lift_worth, economics.counted_margin
-    usual = margins[margins != 0].mean() if margins.any() else 0.0
-    gain = (
-        change @ worth + usual * (others + expected - change.sum(axis=-1)) - worth[site] * expected
-    )
-    return np.asarray(lifts * ratio(gain, expected)[..., None])
 
 
 class QuickEvaluator(Evaluator):
@@ -70,8 +54,7 @@ class QuickEvaluator(Evaluator):
         found, _ = scores(transport, sites.tolist())
         self._alone = np.zeros((self.candidates, 2, len(scenarios.names)))
         for site, one in zip(sites.tolist(), found, strict=True):
-            expected, others = (np.array(one.figures[key]) for key in ("lifts", "own_lifts_change"))
-            gain = gain_elsewhere(economics, site, one.lifts, expected, one.company_change, others)
+            gain = economics.gain_of_scored(site, one.lifts, one.company_change, one.figures)
             self._alone[site] = one.lifts, gain
         every = [(site,) for site in range(self.candidates)]
         self._earned = (

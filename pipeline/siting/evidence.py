@@ -9,7 +9,7 @@ from pipeline.arrays import EVERY, Floats, Sites
 from pipeline.market.choice.assignment import Assignment
 from pipeline.market.choice.impact import Impact, carrier_shares
 from pipeline.market.choice.model import TransportModel
-from pipeline.market.instance.network import TerminalArrays
+from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.siting.criteria import Incumbents, LeastRegret
 from pipeline.siting.evaluation import ALONE
 from pipeline.siting.result import (
@@ -137,7 +137,16 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
         sized = Impact(transport, plan.sites, plan.capacity)
     after = sized.after
     terminals, today, scenarios = transport.terminals, transport.today, transport.scenarios
+    served = plan.share_served(scenarios.probability)
+
+    def within_limits(offered: Any, unbuilt: Any = 0.0) -> float:
+        """Count only the part of a plan's effect for which its sites' stated sizes leave room."""
+        return float(offered if served == 1 else unbuilt + served * (offered - unbuilt))
+
     sources, miles = impact.sources(), sized.added_totals(since=today.no_build)
+    if served < 1:
+        closures = Impact(transport, ()).added_totals(since=today.no_build)
+        miles = {key: within_limits(total, closures[key]) for key, total in miles.items()}
     direct = scenarios.expected - transport.no_build.by_rail
     modes = transport.instance.network.direct_modes(EVERY).items()
 
@@ -153,32 +162,45 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
     def earned(model: TransportModel, assignment: Assignment) -> float:
         """Return what a model's existing terminals earn the company."""
         options, known = model.options, model.terminals
-        margin = economics_of(model.instance.network, options, scenarios, warn=False).own_margin
-        return float(margin @ assignment.company_lifts - np.nansum(known.fixed_cost[known.own]))
+        rates = economics_of(model.instance.network, options, scenarios, warn=False)
+        miles = assignment.earned_on(assignment.hubs.company_earns, by_mile=True).sum()
+        margin = rates.own_margin @ assignment.company_lifts + rates.mile_margin * miles
+        return float(margin - np.nansum(known.fixed_cost[known.own]))
 
     # The plan's profit has what its objective counts. Add the closures, and what it leaves out.
     network_profit = plan.profit @ scenarios.probability
     if today is not transport:
         network_profit += earned(transport, transport.no_build) - earned(today, today.no_build)
-    uncounted = plan.economics.own_margin - plan.economics.counted_margin
-    uncounted[list(plan.sites)] = 0.0
+    economics = plan.economics
+    if not transport.options.counts_network:
+        others = ~np.isin(np.arange(len(terminals.names)), plan.sites)
+        network_profit += served * (economics.own_margin * others) @ impact.company_change
+        if economics.mile_margin:
+            network_profit += served * economics.mile_margin * impact.own_haul_miles
+    shares, unbuilt = carrier_shares(after), carrier_shares(transport.no_build)
     return {
-        "shares": carrier_shares(after),
+        "shares": {key: within_limits(share, unbuilt[key]) for key, share in shares.items()},
         "shares_before": carrier_shares(today.no_build),
         "direct_modes": {m: float((direct * p).sum() / (direct.sum() or 1.0)) for m, p in modes},
         "intermodal_weight": transport.calibration.intermodal_weight,
         "volume_sources": {
-            terminals.names[site]: {source: float(lifts[row]) for source, lifts in sources.items()}
+            terminals.names[site]: {k: within_limits(lifts[row]) for k, lifts in sources.items()}
             for row, site in enumerate(plan.sites)
             if impact.new[site]
         },
-        "own_lifts_change": impact.own_lifts_change,
+        "own_lifts_change": within_limits(impact.own_lifts_change),
         "lifts_before": {
             today.terminals.names[k]: float(today.no_build.lifts[k])
             for k in today.terminals.existing
         },
-        "lifts_after": {terminals.names[k]: float(after.lifts[k]) for k in terminals.existing},
-        "network_profit": float(network_profit + uncounted @ impact.company_change),
+        "lifts_after": {
+            terminals.names[k]: within_limits(after.lifts[k], transport.no_build.lifts[k])
+            for k in terminals.existing
+        },
+        # A plan for the public has no profit of the company's to add the closures to.
+        "network_profit": None
+        if transport.options.objective == "public"
+        else float(network_profit),
         "expansion": expansion,
         "truck_miles_avoided": 0.0 - miles["road"],
         "carload_miles_avoided": 0.0 - miles["carload"],

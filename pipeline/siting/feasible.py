@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints, Sites
 from pipeline.errors import InputError, first_few, nearest
-from pipeline.market.instance.network import TerminalArrays
+from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.study.solver import Options
 from pipeline.value.money import Economics
 

@@ -36,10 +36,11 @@ def options_in_effect(instance: Instance, options: Options) -> Options:
     return options.changed(capacity_limits=False)
 
 
-def solver_for(options: Options) -> type[SiteSolver]:
+def solver_for(instance: Instance, options: Options) -> type[SiteSolver]:
     """Choose the solver, from the options that are in effect. Nothing else makes this choice."""
     beyond_the_kernels = options.trains or options.finance or options.capacity_limits
-    return ShortlistSolver if beyond_the_kernels else ProofSolver
+    sized = instance.network.terminals.has_stated_size.any()
+    return ShortlistSolver if beyond_the_kernels or sized else ProofSolver
 
 
 class SitingProblem:
@@ -61,7 +62,7 @@ class SitingProblem:
         if options.q or options.max_q:
             # A large instance takes a while to prepare, so impossible requests are refused first.
             feasible_sets(instance, economics, options)
-        solver = solver_for(options)
+        solver = solver_for(instance, options)
         # The kernels are quicker than the disk.
         memo = NO_MEMO if solver is ProofSolver else memo
         self.transport = TransportModel(instance, options, calibration, memo)

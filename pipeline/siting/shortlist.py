@@ -1,4 +1,4 @@
-"""The solver that shortlists, for a study with trains, limits of capacity or a cash flow.
+"""The solver that shortlists, for a study with trains, limits of size or a cash flow.
 
 A quick evaluator searches for the best few plans. Each of those is then brought to equilibrium and
 given its one value, and they are ranked by that alone. The result is a proof only if every plan was
@@ -58,9 +58,11 @@ class ShortlistSolver(SiteSolver):
 
     @cached_property
     def _quick(self) -> Evaluator:
-        """The evaluator for the shortlist. The kernels serve if only the money is beyond them."""
+        """The evaluator for the shortlist. The kernels serve if a typical year is the paper's."""
         transport, sizing = self.transport, self.options.sizing
-        if self.options.trains or self.options.capacity_limits:
+        options, sized = self.options, transport.terminals.has_stated_size.any()
+        by_the_lift = options.objective != "public" and not self.economics.mile_margin
+        if options.trains or options.capacity_limits or sized or not by_the_lift:
             return QuickEvaluator(transport, self.economics, sizing)
         typical_year = Economics(*(getattr(self.economics, f.name) for f in fields(Economics)))
         layout = lay_out(transport, typical_year.counted_margin)

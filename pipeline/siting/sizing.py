@@ -26,12 +26,21 @@ class TailProgramme:
 
     It minimises the mean of regret under the worst mix that gives no scenario more than its
     `cap`: 1 for minimax regret, and probability / (1 - level) for conditional value at risk.
-    `shortfall` is each scenario's regret if the sites had no capacity.
+    `shortfall` is each scenario's regret if the sites had no capacity. `sizes` has the least and
+    the most capacity that each may have, as [site, 2].
     """
 
-    def __init__(self, sales: Sales, cost: Floats, shortfall: Floats, cap: Floats) -> None:
+    def __init__(
+        self,
+        sales: Sales,
+        cost: Floats,
+        shortfall: Floats,
+        cap: Floats,
+        sizes: Floats | None = None,
+    ) -> None:
         self.lifts, self.worth, self.cost = sales.offered, sales.worth, cost
         self.shortfall, self.cap = shortfall, cap
+        self.sizes = np.tile([0.0, np.inf], (len(cost), 1)) if sizes is None else sizes
 
     def regret(self, capacity: Floats) -> Floats:
         """Return the regret in each scenario, with a capacity [site]."""
@@ -113,9 +122,9 @@ class TailProgramme:
             limits = np.append(limits, (tail - least) / money_unit)
             objective = np.concatenate([cost, -worth * probability[row], np.zeros(count + 1)])
         bounds: Any = np.tile([0.0, np.inf], (threshold + 1, 1))
-        bounds[:sites, 1] = (
-            np.where(best_worth > self.cost, self.lifts.max(axis=(1, 2)), 0) / lifts_unit
-        )
+        useful = np.where(best_worth > self.cost, self.lifts.max(axis=(1, 2)), 0)
+        bounds[:sites, 0] = self.sizes[:, 0] / lifts_unit
+        bounds[:sites, 1] = useful.clip(*self.sizes.T) / lifts_unit
         bounds[served, 1], bounds[threshold, 0] = self.lifts[:, rows].ravel() / lifts_unit, -np.inf
         exact: Any = dict.fromkeys(
             ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10

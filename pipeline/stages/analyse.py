@@ -7,7 +7,7 @@ from pipeline.stages.solve import StoredProblem
 from pipeline.store.history import read_result
 from pipeline.store.tables import read_table
 
-_BASE = ("origin", "destination", "containers")
+_BASE = ("origin", "destination", "containers", "tons")
 _SCORED = ("opportunities.parquet", "opportunity_lanes.parquet")
 
 

@@ -19,11 +19,12 @@ from pipeline.stages.sites import (
     RoutedSites,
     check_commitments,
     instance_tables,
+    project_of,
     screened,
     stored_sites,
     with_counties,
 )
-from pipeline.stages.terminals import with_costs
+from pipeline.stages.terminals import COSTS, with_costs
 from pipeline.store.atomic import link
 from pipeline.store.tables import read_table, write_table
 from pipeline.study.freight import Opportunities
@@ -81,7 +82,10 @@ def _with_best_counties(
     scanned = ScannedSites(scores, scenarios, changes, sites.terminals.query("role == 'own'"))
     study = job.study
     options = Options(**dict(study.model), sizing=study.solver.sizing, finance=study.finance)
-    ranked = rank_counties(scanned, study, dating.applied(options), settings)
+    site = project_of(job)
+    if site is None:
+        site = pd.DataFrame([{cost: getattr(study.terminals, cost) for cost in COSTS}])
+    ranked = rank_counties(scanned, site, study, dating.applied(options), settings)
     ranked["candidate"] |= ranked["terminal"].isin(study.solver.must_open)
     write_table(job.folder / "opportunities.parquet", ranked)
     write_table(job.folder / "opportunity_lanes.parquet", main_lanes(ranked, lanes))

@@ -3,21 +3,26 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pipeline.demand.candidates import OPEN_IN_FUTURE, OPEN_TODAY, screen_sites
 from pipeline.demand.places import positions
 from pipeline.demand.ports import docks
-from pipeline.errors import InputError
+from pipeline.errors import InputError, nearest
 from pipeline.market.instance import Instance
+from pipeline.sources.port_names import PortNames, port_place
 from pipeline.sources.services import ANYWHERE, read_services
+from pipeline.sources.tabular import CellError
 from pipeline.stages.calendar import Dating
 from pipeline.stages.context import Job
 from pipeline.stages.terminals import county_candidates
 from pipeline.store.tables import read_table
 
 _PAIR = ["from_terminal", "to_terminal"]
+_COPIED = [
+    *("railroad", "fixed_cost", "variable_cost", "revenue", "cost_index"),
+    *("capacity", "max_capacity", "construction_cost", "serves", "trains_per_week"),
+]
 
 
 class RoutedSites(NamedTuple):
@@ -39,15 +44,19 @@ def with_counties(
 ) -> RoutedSites:
     """Add a candidate at the centre of each county, from miles that are already stored.
 
-    `counties` has place and terminal. Trains run between two of them only if they are `joined`.
+    `counties` has place, terminal and railroad, and a county may have a row for each railroad.
+    Trains run between two of them only if they are `joined`.
     """
-    name = counties.set_index("place")["terminal"]
+    places = pd.Index(counties["place"].unique())
+    names = pd.DataFrame({"at": places.get_indexer(pd.Index(counties["place"]))})
 
     def named(table: pd.DataFrame, **columns: str) -> pd.DataFrame:
         """Keep the rows whose given columns are these counties, under their names as terminals."""
-        ends = {new: positions(table[old], name.index) for new, old in columns.items()}
-        kept = np.logical_and.reduce([end >= 0 for end in ends.values()])
-        return table[kept].assign(**{new: name.array.take(end[kept]) for new, end in ends.items()})
+        for new, old in columns.items():
+            at = positions(table[old], places)
+            table = table[at >= 0].assign(at=at[at >= 0]).drop(columns=new, errors="ignore")
+            table = table.merge(names.assign(**{new: counties["terminal"].array}), on="at")
+        return table.drop(columns="at")
 
     truck = read_table(job.stored("distances/truck.parquet"))
     if reach_miles is not None:
@@ -70,12 +79,54 @@ def with_counties(
         pairs = read_table(job.stored("distances/site_pairs.parquet"))
         trains.append(named(pairs, from_terminal="origin", to_terminal="destination"))
     new = county_candidates(counties, job.study)
+    if job.study.across_railroads:
+        new["railroad"] = counties["railroad"]
+    if (project := project_of(job)) is not None:
+        new = new.assign(
+            **{
+                key: project[key].item()
+                for key in project.dropna(axis=1).columns.intersection(_COPIED)
+            }
+        )
     return RoutedSites(
         pd.concat([sites.terminals, new], ignore_index=True),
         pd.concat([sites.drayage, drayage.fillna(float("inf"))], ignore_index=True),
         pd.concat([sites.spacing, road[[*_PAIR, "miles"]]], ignore_index=True),
         pd.concat([table[[*_PAIR, "miles"]] for table in trains], ignore_index=True),
     )
+
+
+def project_of(job: Job) -> pd.DataFrame | None:
+    """Return the row of the listed candidate that `opportunities.like` names, if it names one."""
+    if not (name := job.study.project):
+        return None
+    listed = read_table(job.stored("terminals/terminals.parquet")).query("role == 'candidate'")
+    if name not in set(listed["terminal"]):
+        raise InputError(
+            f"opportunities.like names {name!r}, which is not a listed candidate. "
+            f"{nearest(name, listed['terminal'])}"
+        )
+    return listed[listed["terminal"] == name]
+
+
+def served_ports(job: Job, terminals: pd.DataFrame) -> "pd.Series[str]":
+    """Return the place of the port that each shuttle `serves`, which a planner may give by name."""
+    shuttles = terminals.dropna(subset="serves").drop_duplicates("serves")
+    if len(shuttles) and not job.study.ports.listed():
+        raise InputError(
+            f"{shuttles['terminal'].iloc[0]} serves a port, but the study has none. Add [ports] "
+            'with source = "bundled", or blank that cell.'
+        )
+    found = {}
+    for name, text in zip(shuttles["terminal"], shuttles["serves"], strict=True):
+        known = PortNames(read_table(job.stored("places/ports.parquet")))
+        try:
+            found[text] = known.place(text) or port_place(text)
+            if found[text] not in known.places:
+                raise CellError(f"which is not one of the study's ports. {known.suggestion(text)}")
+        except CellError as error:
+            raise InputError(f"{name} serves {text!r}, {error}") from None
+    return terminals["serves"].map(found).astype("str")
 
 
 def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSites:
@@ -93,6 +144,8 @@ def screened(job: Job, sites: RoutedSites, min_spacing_miles: float) -> RoutedSi
     if job.study.ports.listed():
         ports = read_table(job.stored("places/ports.parquet"))
         terminals["port"] = docks(terminals, ports, job.study.ports.dock_miles)
+    if "serves" in terminals:
+        terminals["serves"] = served_ports(job, terminals)
     terminals["on_dock"] = terminals["port"].notna() if "port" in terminals else False
     return sites._replace(terminals=terminals.drop(columns="inland", errors="ignore"))
 

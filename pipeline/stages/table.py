@@ -176,6 +176,8 @@ _BEFORE_REPORT = (
             "model",
             "terminals.railroad",
             "opportunities.track",
+            "project",
+            "across_railroads",
             "solver.scenarios",
             "lift_surcharge",
         ),
@@ -201,7 +203,7 @@ _BEFORE_REPORT = (
         "Choose the sites and their capacities",
         writes=("result.json", _CALIBRATION),
         reads=("scenarios/",),
-        settings=("model", "solver", "finance"),
+        settings=("model", "solver", "finance", "emissions"),
         calibrates=True,
     ),
     Stage(
@@ -215,7 +217,7 @@ _BEFORE_REPORT = (
             "containers/lanes.parquet",
             *_in("places", "points"),
         ),
-        settings=("model", "solver", "finance", "monte_carlo", "emissions"),
+        settings=("model", "solver", "finance", "monte_carlo", "emissions", "project"),
         bundled=_tables("cities"),
         implied=True,
     ),
@@ -235,7 +237,11 @@ _REPORT = Stage(
         *_in("places", "points counties") + _in("distances", "access map"),
         *(f"{stage.name}/{NOTES}" for stage in _BEFORE_REPORT if stage.name != "opportunities"),
     ),
-    settings=tuple(key for key in Study.model_fields if key not in NO_BEARING),
+    settings=(
+        *(key for key in Study.model_fields if key not in NO_BEARING),
+        "project",
+        "across_railroads",
+    ),
     bundled=_tables("counties"),
     files=("terminals.path",),  # It only quotes the others' names.
     tells_news=True,
@@ -285,7 +291,7 @@ def stages_of(study: Study) -> dict[str, Stage]:
             ("opportunities/", *_COUNTY_MILES, *_in("distances", "site_pairs")),
             (
                 *_COSTS,
-                "terminals.railroad",
+                *("terminals.railroad", "project", "across_railroads"),
                 "finance",
                 "emissions",
                 "model",
@@ -293,6 +299,8 @@ def stages_of(study: Study) -> dict[str, Stage]:
             ),
         )
         extend("report", (f"opportunities/{NOTES}",))
+        if study.project:
+            extend("opportunities", _in("terminals", "terminals"))
         if study.opportunities and study.opportunities.track:
             extend("opportunities", bundled=("track.csv",))
             extend("opportunities scenarios", bundled=_tables("counties"))

@@ -31,6 +31,8 @@ class Cost(Section):
     """Speeds, needed with a value of time."""
     port_truck_rate: Positive | None = None
     """The rate on port lanes, where trucks return empty. Default: `truck_rate`."""
+    short_port_factor: Annotated[Positive, Field(ge=1)] = 1.0
+    """[Short port hauls](model.md#cost) cost this many times `port_truck_rate`."""
     lift_charge: Amount = 0.0
     """Dollars at each end of a route."""
     drayage_charge: Amount = 0.0

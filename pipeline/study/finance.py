@@ -63,6 +63,19 @@ _FAF = "FAF5 has US tons up by half from 2020 to 2050."
 _TRUCK_MILE, _RAIL_MILE = "$ a truck mile", "$ a container-mile"
 
 
+class Emissions(Section):
+    truck_kg_per_mile: Amount = 1.6
+    """CO2 per loaded container-mile, drayage included: 6.4 miles a gallon, at 10.2 kg a gallon.
+    Assumed."""
+    rail_kg_per_mile: Amount = 0.5
+    """Likewise by rail: 24 short tons, at 0.021 kg a ton-mile. Assumed."""
+
+    def tonnes_avoided(self, truck_miles_avoided: Any, rail_miles_added: Any) -> Any:
+        """Return the metric tonnes of CO2 that a change in container-miles avoids."""
+        saved = truck_miles_avoided * self.truck_kg_per_mile
+        return (saved - rail_miles_added * self.rail_kg_per_mile) / 1000
+
+
 class PublicRates(Section):
     """What a mile of freight costs everyone else."""
 
@@ -195,7 +208,7 @@ class Finance(Section):
     margin_share: Annotated[
         Annotated[Share, _FRACTION] | None,
         _assumed(
-            "Margin as a share of the line haul",
+            "Margin on the line haul",
             "% of its price",
             "A quarter gives about $300 on the model's mean haul.",
         ),

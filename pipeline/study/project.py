@@ -11,6 +11,7 @@ from pipeline.study.freight import NEARBY_MILES
 TABLE = "project.csv"
 ASSUMED_TRAINS = 3
 """The trains a week of a shuttle whose sponsor names none."""
+SHORTEST_SHUTTLE = 100  # miles; assumed. Dillon is under 130 from Charleston.
 
 _WHAT_TO_EDIT = f"""\
 This runs as it is. The project is the one row of {TABLE}, where you can correct or add:
@@ -111,6 +112,10 @@ def write_project_study(folder: Path, project: Proposal, sponsor: str | None = N
     draft.set("opportunities.like", project.name)
     draft.set("opportunities.count", 3, "how many of the best to compare it with")
     draft.set("opportunities.apart_miles", 25, "the least distance between those")
+    if project.port:
+        draft.set(
+            "model.min_rail_miles", SHORTEST_SHUTTLE, "a shuttle may be short, as Dillon's is"
+        )
     draft.set("solver.q", 1)
     draft.set("solver.must_open", [project.name], "appraise it, even if it loses")
     return draft.write(folder, {TABLE: _as_csv(project.row())})

@@ -14,8 +14,8 @@ from pipeline.study import freight
 from pipeline.study.catalogue import NARN_TRACK, SOURCES, ZONES_OF_RELEASE, Source, find_source
 from pipeline.study.checks import Checks, Keep
 from pipeline.study.choice import ChoiceModel
-from pipeline.study.fields import Amount, Count, Section, Several, Text
-from pipeline.study.finance import Finance
+from pipeline.study.fields import Count, Section, Several, Text
+from pipeline.study.finance import Emissions, Finance
 from pipeline.study.solver import Options, Solver
 
 # Each setting that can name a file, with the short words that it takes for catalogue entries.
@@ -49,19 +49,6 @@ class Input(NamedTuple):
     written: str
     path: Path
     source: Source | None = None
-
-
-class Emissions(Section):
-    truck_kg_per_mile: Amount = 1.6
-    """CO2 per loaded container-mile, drayage included: 6.4 miles a gallon, at 10.2 kg a gallon.
-    Assumed."""
-    rail_kg_per_mile: Amount = 0.5
-    """Likewise by rail: 24 short tons, at 0.021 kg a ton-mile. Assumed."""
-
-    def tonnes_avoided(self, truck_miles_avoided: Any, rail_miles_added: Any) -> Any:
-        """Return the metric tonnes of CO2 that a change in container-miles avoids."""
-        saved = truck_miles_avoided * self.truck_kg_per_mile
-        return (saved - rail_miles_added * self.rail_kg_per_mile) / 1000
 
 
 class Execution(Section):
@@ -135,6 +122,11 @@ class Study(Section):
         return self.finance is not None
 
     @property
+    def project(self) -> str | None:
+        """The listed candidate that the study is about, if the counties are scored like it."""
+        return self.opportunities.like if self.opportunities else None
+
+    @property
     def across_railroads(self) -> bool:
         """Whether it is a state's own study, which has no company and tries each railroad."""
         return self.model.objective == "public" and self.terminals.railroad is None
@@ -167,7 +159,8 @@ class Study(Section):
     def options(self) -> Options:
         """Return the solver's options. A study that gives no number of sites builds one."""
         size = {} if self.solver.q or self.solver.max_q else {"q": 1}
-        return Options(**dict(self.model) | dict(self.solver) | size, finance=self.finance)
+        settings = dict(self.model) | dict(self.solver) | size
+        return Options(**settings, finance=self.finance, emissions=self.emissions)
 
     def file(self, key: str) -> Path | None:
         """Return the local file that a setting names, or None if it names none."""

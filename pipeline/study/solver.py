@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from pipeline.errors import InputError, nearest
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.fields import Amount, Count, Flag, Section, Share, Whole, explain
-from pipeline.study.finance import DEFAULT_DOLLARS, Finance
+from pipeline.study.finance import DEFAULT_DOLLARS, Emissions, Finance
 
 Criterion = Literal["minimax-regret", "expected-regret", "cvar-regret", "profit"]
 KEYWORDS = {"max_drayage_miles": "max_drayage"}
@@ -74,9 +74,15 @@ class Solver(Section):
 
 
 class Options(ChoiceModel, Solver):
-    """[model], [solver] and [finance], made from keywords. None leaves an option unset."""
+    """[model], [solver], [finance] and [emissions], made from keywords. None leaves one unset."""
 
     finance: Finance | None = None
+    emissions: Emissions = Emissions()
+
+    @property
+    def counts_network(self) -> bool:
+        """Whether the company's money includes the change at its existing terminals."""
+        return self.objective != "terminal"
 
     @property
     def choice_model(self) -> ChoiceModel:

@@ -3,12 +3,13 @@
 Every array may have leading axes, so that one call values thousands of plans.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Flags, Floats, Ints
 from pipeline.study.finance import Finance
 
 SIZED_AHEAD = 5  # assumed: a second phase has room for the freight of so many years after it opens
@@ -22,10 +23,11 @@ class SiteMoney(NamedTuple):
     operating_cost: Floats
     lift_cost: Floats
     lift_revenue: Floats
+    train_cost: Floats  # a year, for the trains that are promised
 
     def margin(self, finance: Finance) -> Floats:
-        """Return what the company gains by one more lift, with its half of the line haul."""
-        return self.lift_revenue - self.lift_cost + finance.line_haul_margin / 2
+        """Return what the company gains by one more lift, with its half of any flat margin."""
+        return self.lift_revenue - self.lift_cost + finance.flat_margin / 2
 
 
 class TableMoney(NamedTuple):
@@ -39,17 +41,51 @@ class TableMoney(NamedTuple):
     revenue: Floats
     cost_index: Floats
     capacity_today: Floats
+    stated_capacity: Floats  # what a new site is to be built for
+    stated_cost: Floats  # of building that
+    size_limit: Floats  # the most that a new site may ever have, with any second phase
+    train_miles: Floats  # promised a year
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """Return the columns of so many new sites that state nothing."""
+        return cls(*np.full((len(cls._fields), count), np.nan))
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Floats], new: Flags) -> Self:
+        """Read the terminals' columns by their names there. Candidates are flagged as `new`."""
+        capacity, blank = columns["capacity"], np.full(len(new), np.nan)
+        return cls(
+            **{
+                key: columns[key]
+                for key in ("fixed_cost", "variable_cost", "revenue", "cost_index")
+            },
+            capacity_today=np.where(new, np.nan, np.nan_to_num(capacity, posinf=0.0)),
+            stated_capacity=np.where(new & np.isfinite(capacity), capacity, np.nan),
+            stated_cost=columns.get("construction_cost", blank),
+            size_limit=np.where(new, np.fmax(capacity, columns["max_capacity"]), np.nan),
+            train_miles=blank,
+        )
 
     def under(self, finance: Finance) -> SiteMoney:
-        """Let a value in the table replace the setting, so that nothing counts twice."""
+        """Let a value in the table replace the setting, so that nothing counts twice.
+
+        A stated cost scales both parts of construction alike, and so prices any second phase too.
+        """
         index, new = _filled(self.cost_index, 1.0), np.isnan(self.capacity_today)
         per_lift = np.where(new, finance.construction_per_lift, finance.expansion_per_lift)
+        usual = finance.construction_fixed + per_lift * self.stated_capacity
+        scale = np.where(np.isnan(self.stated_cost), index, ratio(self.stated_cost, usual))
+        fixed = np.where(
+            usual == 0, _filled(self.stated_cost, 0.0), scale * finance.construction_fixed
+        )
         return SiteMoney(
-            construction_fixed=index * new * finance.construction_fixed,
-            construction_per_lift=index * per_lift,
+            construction_fixed=new * fixed,
+            construction_per_lift=scale * per_lift,
             operating_cost=index * new * _filled(self.fixed_cost, finance.operating_cost),
             lift_cost=index * _filled(self.variable_cost, finance.lift_cost),
             lift_revenue=_filled(self.revenue, finance.lift_revenue),
+            train_cost=_filled(self.train_miles, 0.0) * finance.train_mile_cost,
         )
 
 
@@ -73,9 +109,13 @@ class Project:
     table: TableMoney  # [..., site]
     lifts_today: Floats  # [..., site, scenario]: what a terminal lifts without its expansion
     certain: Floats  # [..., site, scenario]: of both, those that are committed or already seen
-    to_design_year: (
-        Floats  # [..., scenario]: the multiple that takes its freight to the design year
-    )
+    to_design_year: Floats  # [..., scenario]: the multiple that takes its freight to that year
+    haul_margin: Floats
+    """[..., scenario] Dollars a lift from the sites' half of a margin that follows the haul. A
+    search leaves it in `elsewhere`, which comes to the same."""
+    public_per_lift: Floats | None = None
+    """[..., scenario] The public's benefit from each lift, if the plan is judged by the public's
+    value. Otherwise it is judged by the company's."""
     errors: Errors = field(default=Errors())
 
     @property
@@ -91,6 +131,7 @@ class Project:
             one.swapaxes(-1, -2)[..., scenarios, :, None]
             for one in (self.lifts, self.lifts_today, self.certain)
         )
+        public = self.public_per_lift
         return replace(
             self,
             capacity=self.capacity[..., None, :],
@@ -101,6 +142,8 @@ class Project:
             lifts_today=today,
             certain=certain,
             to_design_year=self.to_design_year[..., scenarios, None],
+            haul_margin=self.haul_margin[..., scenarios, None],
+            public_per_lift=None if public is None else public[..., scenarios, None],
         )
 
     @property
@@ -127,6 +170,24 @@ class Project:
         """A container that is turned away does not reach the company's other terminals either."""
         return ratio(self.elsewhere, self.lifts.sum(axis=-2))
 
+    @property
+    def is_public(self) -> bool:
+        """Whether it is judged by the public's value."""
+        return self.public_per_lift is not None
+
+    def discount_rate(self, finance: Finance) -> float:
+        """Return the rate of whoever judges it."""
+        return finance.public.discount_rate if self.is_public else finance.discount_rate
+
+    def value_per_lift(self, finance: Finance) -> Floats:
+        """Return what each lift is worth to whoever judges it, as [..., site, scenario]."""
+        money = self.table.under(finance)
+        handling = (money.lift_revenue - money.lift_cost)[..., None]
+        if self.public_per_lift is not None:
+            return np.zeros(handling.shape) + self.public_per_lift[..., None, :]
+        on_trains = finance.flat_margin / 2 + self.haul_margin + self.elsewhere_per_lift
+        return np.asarray(handling + _leading(self.errors.margin, 2) * on_trains[..., None, :])
+
 
 class SecondPhase(NamedTuple):
     """What each site adds once its freight is known. All are [..., site, scenario]."""
@@ -146,14 +207,20 @@ class CashFlow:
     handling: Floats
     line_haul: Floats
     own_terminals: Floats
+    trains: Floats  # the cost of those that are promised
     operating: Floats
     residual: Floats
     grant: Floats
 
     @property
     def net(self) -> Floats:
-        earned = self.handling + self.line_haul + self.own_terminals
-        return earned + self.construction + self.operating + self.residual + self.grant
+        """The company's: that of the terminal's owner and the railroad together."""
+        return self.handling + self.line_haul + self.own_terminals + self.costs + self.grant
+
+    @property
+    def costs(self) -> Floats:
+        """What building and running the plan takes, whoever pays, less what is left at the end."""
+        return self.construction + self.operating + self.trains + self.residual
 
 
 def cash_flow(finance: Finance, project: Project) -> CashFlow:
@@ -188,8 +255,9 @@ def cash_flow(finance: Finance, project: Project) -> CashFlow:
         turned_away=offered.sum(axis=-3) - lifts,
         construction=in_every_scenario(-spent),
         handling=(handling[..., None, None] * by_site).sum(axis=-3),
-        line_haul=lifts * margin * finance.line_haul_margin / 2,
+        line_haul=lifts * margin * (finance.flat_margin / 2 + project.haul_margin[..., None]),
         own_terminals=lifts * margin * project.elsewhere_per_lift[..., None],
+        trains=in_every_scenario(-money.train_cost.sum(axis=-1)[..., None, None] * running),
         operating=in_every_scenario(-upkeep),
         residual=in_every_scenario(left),
         grant=in_every_scenario(finance.grant * builds * (year == year[0])),
@@ -200,20 +268,18 @@ def second_phase(finance: Finance, project: Project, offered: Floats | None = No
     """Decide, in each scenario and under the project's errors, whether each new site expands.
 
     By then the freight and the costs are known. The expansion makes room for the freight of
-    SIZED_AHEAD years after it opens, and is built only if that adds to the net present value.
-    `offered` spares working out `project.offered` again.
+    SIZED_AHEAD years after it opens, within the site's limit, and is built only if that adds to
+    the net present value. `offered` spares working out `project.offered` again.
     """
     money, year = project.table.under(finance), np.array(finance.calendar)
     offered = project.offered(finance) if offered is None else offered
     opens = finance.second_phase_year - finance.start_year
-    discount = (1 + finance.discount_rate) ** -np.arange(len(year), dtype=float)
+    discount = (1 + project.discount_rate(finance)) ** -np.arange(len(year), dtype=float)
 
     first, new = project.capacity[..., None], np.isnan(project.table.capacity_today)[..., None]
     added = (offered[..., min(opens + SIZED_AHEAD, len(year) - 1)] - first).clip(0.0) * new
+    added = np.fmin(added, (project.table.size_limit[..., None] - first).clip(0.0))
     more_lifts = np.minimum((offered[..., opens:] - first[..., None]).clip(0.0), added[..., None])
-    on_the_trains = finance.line_haul_margin / 2 + project.elsewhere_per_lift[..., None, :]
-    per_lift = (money.lift_revenue - money.lift_cost)[..., None]
-    per_lift = per_lift + _leading(project.errors.margin, 2) * on_the_trains
 
     fixed = finance.second_phase_share * money.construction_fixed[..., None]
     cost = fixed + money.construction_per_lift[..., None] * added
@@ -221,7 +287,7 @@ def second_phase(finance: Finance, project: Project, offered: Floats | None = No
     # The present value of each dollar of it: paid a year ahead, kept up, and partly left over.
     per_dollar = discount[min(opens, len(year)) - 1] + finance.upkeep * discount[opens:].sum()
     per_dollar -= finance.residual_share(max(len(year) - opens, 0)) * discount[-1]
-    gain = per_lift * (more_lifts @ discount[opens:]) - per_dollar * cost
+    gain = project.value_per_lift(finance) * (more_lifts @ discount[opens:]) - per_dollar * cost
     pays = (gain > 0) & (added > 0) & (opens < len(year))
     return SecondPhase(added * pays, cost * pays, gain * pays)
 
@@ -236,8 +302,12 @@ def present_value(by_year: Floats, rate: float) -> Floats:
 
 
 def npv(finance: Finance, project: Project) -> Floats:
-    """Return the net present value in each scenario."""
-    return present_value(cash_flow(finance, project).net, finance.discount_rate)
+    """Return the net present value in each scenario, to whoever judges the project."""
+    flow = cash_flow(finance, project)
+    if project.public_per_lift is None:
+        return present_value(flow.net, finance.discount_rate)
+    benefits = flow.lifts * project.public_per_lift[..., None]
+    return present_value(benefits + flow.costs, finance.public.discount_rate)
 
 
 def expected_npv(finance: Finance, project: Project) -> Floats:

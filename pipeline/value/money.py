@@ -4,22 +4,29 @@
 """
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Sites
 from pipeline.errors import InputError, first_few
-from pipeline.market.instance.network import TerminalArrays
+from pipeline.market.choice.assignment import Worth
+from pipeline.market.choice.impact import Impact
+from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.study.solver import Options
 from pipeline.value.cash_flow import ratio
+from pipeline.value.public import PlanChanges
 
 logger = logging.getLogger(__name__)
 
 # Lifts and capacity may be summed in different orders, and the rounding is not a shortfall.
 _ROUNDING = 1e-9
+
+Figures = Mapping[str, Any]
+"""One scored site's figures by name, or a table of many sites'."""
 
 
 class Offer(NamedTuple):
@@ -27,7 +34,9 @@ class Offer(NamedTuple):
 
     sites: Ints  # [..., site]
     lifts: Floats  # [..., site, future], before the limit of capacity
-    elsewhere: Floats  # [..., future]: dollars gained at other terminals, if all are lifted
+    elsewhere: Floats  # [..., future]: the plan's other gains in dollars, if all are lifted
+    """It is what the company gains at its other terminals, with any margin that follows the haul.
+    Where plans are chosen for the public, it is the public's benefits instead."""
 
 
 class Sales(NamedTuple):
@@ -58,6 +67,8 @@ class Economics:
     fixed_cost: Floats  # dollars a year
     own_margin: Floats  # dollars a lift at the company's existing terminals, and 0 at others
     room: Floats  # the most capacity that may be added: infinite at a candidate
+    smallest: Floats  # the least capacity that a site may be built with
+    largest: Floats  # and the most, which is infinite unless a candidate states it
     options: Options
 
     @classmethod
@@ -79,7 +90,8 @@ class Economics:
         revenue, cost = np.nan_to_num(revenue, nan=usual[0]), np.nan_to_num(cost, nan=usual[1])
         fixed_cost = np.where(new, terminals.fixed_cost * terminals.cost_index, 0.0)
         margin = (revenue - cost) * terminals.own
-        return cls(revenue, cost, fixed_cost, margin, room_to_grow(terminals, options), options)
+        room = room_to_grow(terminals, options)
+        return cls(revenue, cost, fixed_cost, margin, room, *stated_sizes(terminals), options)
 
     @property
     def counted_margin(self) -> Floats:
@@ -90,6 +102,35 @@ class Economics:
     def lift_worth(self) -> Floats:
         """[terminal] The dollars that the objective gains by one more lift there."""
         return np.where(np.isinf(self.room), self.revenue, self.counted_margin)
+
+    @property
+    def mile_margin(self) -> float:
+        """What the company gains by a lift, for each mile that its container goes by rail."""
+        return 0.0
+
+    @property
+    def worth(self) -> Worth:
+        """`lift_worth`, with `mile_margin` at each terminal where the objective counts it."""
+        counts = np.isinf(self.room) | self.options.counts_network
+        return Worth(self.lift_worth, np.where(counts, self.mile_margin, 0.0))
+
+    def counted(self, impact: Impact) -> Floats:
+        """Return a plan's `Offer` as [site + 1, scenario]: its lifts, and then `elsewhere`."""
+        return impact.counted(self.worth)
+
+    def gain_of_scored(self, site: int, lifts: Floats, change: Floats, score: Figures) -> Floats:
+        """Return `Offer.elsewhere` for a scored site with some `lifts`, both [..., scenario].
+
+        `change` is [..., terminal], in the company's lifts. What it leaves of their whole change
+        is worth the mean margin.
+        """
+        worth, margins = self.lift_worth, self.counted_margin
+        usual = margins[margins != 0].mean() if margins.any() else 0.0
+        expected, changes = np.array(score["lifts"]), PlanChanges.of_scores(score)
+        gain = change @ worth + usual * (changes.own_lifts + expected - change.sum(axis=-1))
+        miles = changes.haul_miles + changes.own_haul_miles * self.options.counts_network
+        gain += self.mile_margin * miles - worth[site] * expected
+        return np.asarray(lifts * ratio(gain, expected)[..., None])
 
     def with_commitments(self, lifts: Floats) -> "Economics":
         """Return the same rates, knowing that some lifts at each terminal are certain."""
@@ -146,8 +187,8 @@ class Economics:
         return newsvendor(offered, worth, cost[..., None])[..., 0]
 
     def allowed(self, sites: Ints, capacity: Floats) -> Floats:
-        """Return as much of some capacity [..., site, future] as may be built: here, all of it."""
-        return capacity
+        """Return the nearest to some capacity [..., site, future] that may be built."""
+        return capacity.clip(self.smallest[sites, None], self.largest[sites, None])
 
     def lift_values(self, sizing: str, headroom: float = 1.0) -> tuple[Floats, Floats]:
         """Bound the paper's profit by a linear function: the worth of a lift, and of capacity.
@@ -183,8 +224,8 @@ class ProRata(Economics):
 
     def allowed(self, sites: Ints, capacity: Floats) -> Floats:
         """Cut expansions to their room, and to what the sites' fixed costs leave of the budget."""
-        capacity, budget = np.minimum(capacity, self.room[sites, None]), self.options.budget
-        if budget is None:
+        capacity = np.minimum(super().allowed(sites, capacity), self.room[sites, None])
+        if (budget := self.options.budget) is None:
             return capacity
         expands = np.isfinite(self.room[sites, None])
         cost = (self.variable_cost[sites, None] * capacity * expands).sum(axis=-2, keepdims=True)
@@ -216,6 +257,13 @@ def room_to_grow(terminals: TerminalArrays, options: Options) -> Floats:
     return room
 
 
+def stated_sizes(terminals: TerminalArrays) -> tuple[Floats, Floats]:
+    """Return the least and the most that each candidate may be built with at first."""
+    stated, capacity = terminals.has_stated_size, terminals.capacity
+    most = np.where(np.isfinite(capacity), capacity, terminals.max_capacity)
+    return np.where(stated & np.isfinite(capacity), capacity, 0.0), np.where(stated, most, np.inf)
+
+
 def _require_rates(terminals: TerminalArrays) -> None:
     for column in ("fixed_cost", "variable_cost", "revenue"):
         if (blank := np.isnan(getattr(terminals, column)[: terminals.candidates])).any():
@@ -242,6 +290,11 @@ class Plan:
     @property
     def profit(self) -> Floats:
         return self.economics.profit(self.demand, self.capacity[:, None])
+
+    def share_served(self, probability: Floats) -> float:
+        """Return the part of the expected lifts for which the sites' stated sizes leave room."""
+        offered, most = self.lifts @ probability, self.economics.largest[list(self.sites)]
+        return float(ratio(np.minimum(offered, most).sum(), offered.sum(), 1.0))
 
     @property
     def unserved(self) -> Floats:

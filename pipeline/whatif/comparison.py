@@ -77,6 +77,7 @@ def _lead(whatif: WhatIf, table: pd.DataFrame) -> str:
         "terminals.closed",
         "model.objective",
     }
-    usual = ["network_profit"] if whole_company else ["npv", "expected_profit"]
+    whole = whole_company and "network_profit" in table and table["network_profit"].notna().all()
+    usual = ["network_profit"] if whole else ["npv", "expected_profit"]
     preferred = ("overall_npv", "overall_profit", *usual, "named_profit")
     return next(name for name in preferred if name in table)

@@ -29,7 +29,7 @@ class Kind(Enum):
 
 _SPEEDS = ("truck_mph", "drayage_mph", "rail_mph")
 _PRICES = (
-    *("truck_rate", "port_truck_rate", "drayage_rate", "rail_rate"),
+    *("truck_rate", "port_truck_rate", "short_port_factor", "drayage_rate", "rail_rate"),
     *("lift_charge", "drayage_charge", "interline_charge", "dwell_hours", *_SPEEDS),
 )
 

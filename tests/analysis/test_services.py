@@ -82,7 +82,7 @@ def test_a_model_without_a_tested_setting_gets_the_wide_range(change):
 
 @pytest.mark.parametrize(
     ("spot", "caution"),
-    [("E3", "C0 wins freight around E3, where"), ("E0", None), ((-120, 45), "C0 lies outside")],
+    [("E3", "C0 wins freight around E3 ("), ("E0", None), ((-120, 45), "C0 lies outside")],
 )
 def test_a_site_where_the_company_seems_absent_is_a_caution(spot, caution, caplog):
     def moved(terminals):

@@ -109,6 +109,7 @@ def awkward_instance(seed):
             "cost_index": random.choice([np.nan, 0.8, 1.3], count),
         }
     )
+    terminals.loc[terminals["role"] == "candidate", "capacity"] = np.nan
     terminals.loc[terminals["terminal"] == "E0", ["revenue", "variable_cost"]] = np.nan
 
     def miles(low, high, *shape):

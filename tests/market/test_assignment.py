@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline import threads
+from pipeline.market.choice.assignment import Worth
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.choice.sums import factored
@@ -35,7 +36,7 @@ def test_any_set_matches_the_reference_lane_by_lane(seed, sites):
         assert impact.lane_lifts[end, row] == close(lifts)
     # The search's kernels and the assignment are two routes to the same figures.
     assert impact.lifts == close(plan.lifts)
-    assert impact.counted(plan.economics.lift_worth)[-1] == close(plan.elsewhere)
+    assert impact.counted(plan.economics.worth)[-1] == close(plan.elsewhere)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -121,7 +122,11 @@ def test_many_lanes_in_any_order_get_the_flows_of_routes_taken_one_by_one(monkey
     def counted(**tables):
         model = TransportModel(country(280, **tables), REALISTIC.changed(trains=None))
         impact = Impact(model, (0, 3))
-        parts = impact.counted(np.ones(21)), impact.after.lifts, *impact.sources().values()
+        parts = (
+            impact.counted(Worth(np.ones(21), np.ones(21))),
+            impact.after.lifts,
+            *impact.sources().values(),
+        )
         assert len(model.scenarios.expected) > threads.LANES_PER_TASK
         return np.concatenate([np.ravel(part) for part in (*parts, impact.lane_savings.sum())])
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from benchmarks import backtest, overlap, scan
+from benchmarks import backtest, overlap, scan, shuttles
 from benchmarks.real_study import prepared, study_in, with_tables
 from pipeline.errors import cautions
 from pipeline.market.choice.impact import Impact
@@ -29,6 +29,12 @@ def test_the_model_tells_real_terminals_apart_on_either_layer(tmp_path):
         TESTED_RANGE, abs=0.1
     )
     assert 0.7 <= backtest.covered(old).mean() <= 0.9
+
+
+def test_real_shuttles_held_to_their_ports_are_within_a_factor_of_four(tmp_path):
+    forecast = shuttles.lifts(shuttles.opened(*shuttles.instance_in(tmp_path)))
+    real = shuttles.sites()["lifts"]
+    assert (forecast / real)[real > 1000].between(1 / 4, 4).tolist() == [True] * 5
 
 
 def test_a_site_adds_nothing_on_top_of_a_real_terminal_and_more_further_out(tmp_path):

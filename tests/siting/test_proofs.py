@@ -57,7 +57,8 @@ def test_nor_does_it_under_the_shipped_settings(setting):
 def test_both_solvers_agree_where_no_capacity_binds(plain, times_the_freight):
     instance, expected = plain
     boxes = instance.demand(()).expected.sum()
-    terminals = instance.terminals.assign(capacity=times_the_freight * boxes)
+    existing = instance.terminals["role"] != "candidate"
+    terminals = instance.terminals.assign(capacity=existing.map({True: times_the_freight * boxes}))
     limited = pipeline.solve(
         replace(instance, terminals=terminals), q=3, sizing="best", capacity_limits=True
     )

@@ -22,10 +22,18 @@ def inputs_table(stated: Finance, dated: Finance) -> pd.DataFrame:
 
 
 def _rows(stated: Section, dated: Section, prefix: str) -> Iterator[tuple[str | float, ...]]:
+    by_haul = isinstance(dated, Finance) and dated.follows_the_haul
+    unused = "line_haul_margin" if by_haul else "margin_share"
     for name, field in type(stated).model_fields.items():
         for basis in (item for item in field.metadata if isinstance(item, Basis)):
             origin = ("assumed" if basis.assumed else "sourced", basis.source)
-            if name in stated.model_fields_set:
+            if (
+                name == "margin_share"
+                and isinstance(stated, Finance)
+                and not stated.margin_confirmed
+            ):
+                origin = ("assumed", f"Set in the study, but not confirmed. {basis.source}")
+            elif name in stated.model_fields_set:
                 origin = ("study", "Set in the study.")
             value = getattr(dated, name)
             if isinstance(value, tuple):
@@ -37,5 +45,5 @@ def _rows(stated: Section, dated: Section, prefix: str) -> Iterator[tuple[str | 
                         basis.unit,
                         *origin,
                     )
-            elif value is not None:
+            elif value is not None and name != unused:
                 yield prefix + name, basis.label, float(value), basis.unit, *origin

@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.accuracy import ForecastError
+from pipeline.analysis.appraisal.accounts import (
+    ACCOUNTS,
+    accounts_table,
+    railroad_npv,
+    railroad_payment,
+)
 from pipeline.analysis.appraisal.bases import inputs_table
 from pipeline.analysis.appraisal.draws import Draws
 from pipeline.analysis.appraisal.steps import Sizer, main_error, steps_to_build
 from pipeline.analysis.appraisal.timing import timing
 from pipeline.analysis.appraisal.tornado import Change, tornado
 from pipeline.analysis.appraisal.valuation import Valuation, plans_table
-from pipeline.analysis.facts import Appraisal, Verdict
+from pipeline.analysis.facts import Accounts, Appraisal, Verdict
 from pipeline.errors import CAUTION, in_words
 from pipeline.study.choice import ChoiceModel
 from pipeline.study.finance import FITTED_CAPACITY, Finance
@@ -36,6 +42,7 @@ PLAUSIBLE = {
     "lift_cost": (1.0, 400.0),
     "lift_revenue": (1.0, 400.0),
     "line_haul_margin": (2.0, 5e3),
+    "train_mile_cost": (1.0, 500.0),
 }
 
 
@@ -59,20 +66,27 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
     first, *others = finalists.plans
     finance, project = first.finance, first.project
     _warn_of_units(first)
-    draws = Draws.of(finance, project.probability, finalists.error.sigma, study.monte_carlo.seed)
+
+    def draws_for(plan: Valuation) -> Draws:
+        sigma, seed = finalists.error.sigma, study.monte_carlo.seed
+        return Draws.of(plan.finance, project.probability, sigma, seed)
+
+    draws = draws_for(first)
     npv, lifts = draws.npv(finance, project), draws.lifts(project)
-    rivals = [draws.elsewhere().npv(finance, other.project) for other in others]
+    rivals = [draws_for(other).elsewhere().npv(finance, other.project) for other in others]
     plans = plans_table(finalists.plans).assign(
         risk_of_loss=[(one < 0).mean() for one in (npv, *rivals)],
         chance_of_beating=[np.nan, *((one > npv).mean() for one in rivals)],
     )
-    safe = (plans["risk_of_loss"] <= finance.acceptable_risk) & (plans["npv"] > 0)
-    pays = finalists.build and first.npv >= 0 and bool(project.capacity.any())
+    values = np.array([one.value for one in finalists.plans])
+    safe = (plans["risk_of_loss"] <= finance.acceptable_risk) & (values > 0)
+    pays = finalists.build and first.value >= 0 and bool(project.capacity.any())
     tenth, ninetieth = np.quantile(lifts, [0.1, 0.9])
     too_risky = (npv < 0).mean() > finance.acceptable_risk
     grade: Verdict = "do-not-build" if not pays else "get-commitments" if too_risky else "build"
     steps = steps_to_build(finance, project, draws, finalists.size) if pays and too_risky else []
     committed = sum(step.amount or 0.0 for step in steps if step.kind == "commitments")
+    accounts = accounts_table(first) if finance.sponsor == "public" else None
     appraisal = Appraisal.model_validate(
         {
             **first.figures(),
@@ -80,10 +94,10 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
             "sites": first.new_sites,
             "expanded": first.expanded,
             "build": finalists.build,
-            "note": _note(study, finalists.build, first.npv),
+            "note": _note(study, finalists.build, first.value),
             "illustrative": finalists.illustrative,
-            "best_timing": _timing(finance, grade),
-            **_second_phase(first, draws),
+            **(phases := _second_phase(first, draws)),
+            "best_timing": _timing(finance, grade, phased=bool(phases)),
             "limits": _limits(study, first),
             "verdict": grade,
             "risk_of_loss": (npv < 0).mean(),
@@ -97,10 +111,14 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
             "subsidy_instead": max(0.0, -np.quantile(npv, finance.acceptable_risk)),
             "close_runners_up": plans["sites"][plans["chance_of_beating"] >= TOO_CLOSE].tolist(),
             "safe_runners_up": plans["sites"][1:][safe[1:]].tolist(),
+            "chosen_for": "public" if project.is_public else "company",
+            "stated_size": bool(np.isfinite(project.table.stated_capacity).all()),
+            "accounts": None if accounts is None else _totals(first, accounts),
         }
     )
     return appraisal, {
         **first.tables(finalists.scenarios),
+        **({} if accounts is None else {"accounts": accounts}),
         "appraisal_plans": plans,
         "appraisal_inputs": inputs_table(study.finance or Finance(), finance),
         "timing": timing(finance, project, sizing_errors(study.model)),
@@ -108,9 +126,17 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
     }
 
 
+def _totals(first: Valuation, accounts: pd.DataFrame) -> Accounts:
+    totals = {account: float(accounts[account].sum()) for account in ACCOUNTS}
+    return Accounts(
+        **totals, railroad_unpaid=railroad_npv(first), yearly_payment=railroad_payment(first)
+    )
+
+
 def _second_phase(first: Valuation, draws: Draws) -> dict[str, Any]:
     """Return the chance of a second phase, and its median size and cost where it is built."""
-    if not first.finance.phased:
+    at_limit = first.project.capacity >= first.project.table.size_limit
+    if not first.finance.phased or at_limit.all():
         return {}
     second = second_phase(first.finance, draws.applied(first.project))
     capacity, cost = second.capacity.sum(axis=(1, 2)), second.cost.sum(axis=(1, 2))
@@ -124,12 +150,12 @@ def _second_phase(first: Valuation, draws: Draws) -> dict[str, Any]:
     }
 
 
-def _timing(finance: Finance, grade: Verdict) -> str:
+def _timing(finance: Finance, grade: Verdict, *, phased: bool) -> str:
     if grade == "do-not-build":
         return "Do not build."
     when = "" if grade == "build" else ", once the risk is acceptable"
     then = f" Open more in {finance.second_phase_year} if the freight has come."
-    return f"Start in {finance.start_year}{when}.{then * finance.phased}"
+    return f"Start in {finance.start_year}{when}.{then * phased}"
 
 
 def _warn_of_units(valuation: Valuation) -> None:
@@ -167,6 +193,8 @@ def _note(study: Study, build: bool, npv: float) -> str | None:
         return f"{note} It has a positive net present value, so the call is close: {why}."
     if npv >= 0:
         return None
+    if solver.must_open == (study.project,):
+        return None  # The study is of one project, so nothing was chosen.
     if solver.must_open:
         why = "solver.must_open requires it"
     elif not solver.may_build_nothing:
@@ -184,7 +212,7 @@ def _limits(study: Study, valuation: Valuation) -> list[str]:
             "Shippers' savings are left out, and the charge for a lift deters none of them: "
             "both need [model.cost]."
         )
-    if study.model.objective != "network":
+    if study.model.objective == "terminal":
         limits.append(
             "Gains and losses at the company's existing terminals are left out, as "
             'model.objective is not "network".'

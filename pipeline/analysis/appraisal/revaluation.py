@@ -10,21 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.analysis.appraisal.public_case import Effects, PlanChanges, changes_of
 from pipeline.analysis.appraisal.tornado import Change
 from pipeline.analysis.appraisal.valuation import Valuation
 from pipeline.arrays import Floats
 from pipeline.lazy import cached_property
+from pipeline.market.choice.assignment import Worth
 from pipeline.market.choice.calibration import Calibration, calibrate
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.choice.utility import lift_surcharge
 from pipeline.market.instance import Instance
-from pipeline.study.settings import Emissions
+from pipeline.study.finance import Emissions
 from pipeline.study.solver import Options
 from pipeline.value.appraised import Appraised, economics_of
 from pipeline.value.cash_flow import ratio
 from pipeline.value.money import Plan
+from pipeline.value.public import Effects, PlanChanges, changes_of
 
 MOST_LANES_IN_FULL = 100_000
 SAMPLED_LANES = 40_000
@@ -37,13 +38,21 @@ def valuation(
     economics = plan.economics
     assert isinstance(economics, Appraised)
     project, options = economics.project(plan.demand, plan.capacity), economics.options
-    counted = changes.own_lifts * (options.objective == "network")
+    project, counted = economics.itemised(project, changes), options.counts_network
+    rate = options.cost.rail_rate if options.cost else np.nan
     return Valuation(
-        finance=economics.finance,
+        finance=economics.finance_for(plan.sites),
         sites=tuple(names[site] for site in plan.sites),
         project=project,
         effects=Effects.of(changes, emissions, options),
-        own_lifts=counted * ratio(project.lifts.sum(axis=0), project.expected_lifts),
+        own_lifts=counted
+        * changes.own_lifts
+        * ratio(project.lifts.sum(axis=0), project.expected_lifts),
+        haul_price=rate * float(ratio(changes.haul_miles, project.expected_lifts)),
+        own_haul_price=rate
+        / 2
+        * counted
+        * float(ratio(changes.own_haul_miles, project.expected_lifts)),
     )
 
 
@@ -54,7 +63,7 @@ class _Freight(NamedTuple):
     changes: PlanChanges
 
     @classmethod
-    def of(cls, impact: Impact, worth: Floats) -> "_Freight":
+    def of(cls, impact: Impact, worth: Worth) -> "_Freight":
         return cls(impact.counted(worth), changes_of(impact))
 
 
@@ -77,11 +86,12 @@ class Revaluation:
         economics = economics.with_commitments(self._committed)
         surcharge = lift_surcharge(instance.network.terminals, options)[list(self.plan.sites)]
         if change.model == transport.priced.model and (surcharge == self._surcharge).all():
-            freight = _Freight.of(self.impact, economics.lift_worth)
+            freight = _Freight.of(self.impact, economics.worth)
         else:
-            freight = self._felt_by_shippers(change, options, economics.lift_worth, surcharge)
-        lifts, elsewhere = freight.counted[:-1], freight.counted[-1]
-        plan = replace(self.plan, economics=economics, lifts=lifts, elsewhere=elsewhere)
+            freight = self._felt_by_shippers(change, options, economics.worth, surcharge)
+        assert isinstance(economics, Appraised)
+        counted = economics.with_benefits(freight.counted, freight.changes)
+        plan = replace(self.plan, economics=economics, lifts=counted[:-1], elsewhere=counted[-1])
         valued = valuation(plan, freight.changes, transport.terminals.names, self.emissions)
         return replace(valued, project=replace(valued.project, errors=change.errors))
 
@@ -95,7 +105,7 @@ class Revaluation:
         return lift_surcharge(transport.terminals, transport.options)[list(self.plan.sites)]
 
     def _felt_by_shippers(
-        self, change: Change, options: Options, worth: Floats, surcharge: Floats
+        self, change: Change, options: Options, worth: Worth, surcharge: Floats
     ) -> _Freight:
         """Return the plan's freight under a change, which is kept for later runs."""
         unit, dollars, at_open = self.impact.in_proportions(worth)
@@ -107,7 +117,7 @@ class Revaluation:
             freight = find(change, options, unit)
             return np.append(freight.counted, freight.changes)
 
-        key = "under", change.model, change.recalibrates, surcharge, at_open
+        key = "under", change.model, change.recalibrates, surcharge, at_open, self.impact.company
         counted, changes = np.split(
             self.impact.memo.recall(as_one_array, *key), [-len(PlanChanges._fields)]
         )
@@ -115,11 +125,11 @@ class Revaluation:
         counted[-1] *= dollars
         return _Freight(counted, PlanChanges(*changes))
 
-    def _in_full(self, change: Change, options: Options, worth: Floats) -> _Freight:
+    def _in_full(self, change: Change, options: Options, worth: Worth) -> _Freight:
         transport = self.impact.transport
         return self._assigned(transport.instance, transport.calibration, change, options, worth)
 
-    def _from_sample(self, change: Change, options: Options, worth: Floats) -> _Freight:
+    def _from_sample(self, change: Change, options: Options, worth: Worth) -> _Freight:
         """Move the full figures by as much as the sample's move."""
         sample, whole = self._sample, _Freight.of(self.impact, worth)
         instance, calibration = sample.transport.instance, sample.transport.calibration
@@ -144,7 +154,7 @@ class Revaluation:
         calibration: Calibration,
         change: Change,
         options: Options,
-        worth: Floats,
+        worth: Worth,
     ) -> _Freight:
         instance = _with_rates(instance, change)
         if change.recalibrates:

@@ -31,6 +31,8 @@ def steps_to_build(finance: Finance, project: Project, draws: Draws, size: Sizer
     errors.
     """
     aim, open_errors = finance.acceptable_risk * HEADROOM, _open_errors(finance)
+    if project.is_public:  # The railroad's margin is no part of the public's value.
+        open_errors.pop("margin", None)
     choices = (
         some for count in range(len(open_errors) + 1) for some in combinations(open_errors, count)
     )
@@ -49,6 +51,9 @@ def steps_to_build(finance: Finance, project: Project, draws: Draws, size: Sizer
     already = project.certain - np.minimum(project.certain, project.lifts_today)
     most = _two_digits(
         float((project.lifts - already).sum(axis=0) @ project.probability), down=True
+    )
+    most = min(
+        most, _two_digits(float(np.nan_to_num(project.table.size_limit, nan=most).sum()), down=True)
     )
     if (grant := grant_needed(most)) > 0:
         commitments = [RiskStep(kind="commitments", amount=most)] * (most > 0)

@@ -31,7 +31,8 @@ def timing(finance: Finance, project: Project, errors: Floats) -> pd.DataFrame:
         "now": (f"Start in {finance.start_year}.", *_values(once, project, errors)),
         "wait": _wait(finance, project, errors),
     }
-    shares = [1.0] if finance.phased else FIRST_PHASES.tolist()
+    stated = ~np.isnan(project.table.stated_capacity)
+    shares = [1.0] if finance.phased or stated.any() else FIRST_PHASES.tolist()
     if found := [one for share in shares if (one := _two_phases(phased, project, errors, share))]:
         options["two phases"] = max(found, key=lambda option: option[2])
     table = pd.DataFrame(
@@ -50,12 +51,17 @@ def _values(finance: Finance, project: Project, errors: Floats) -> tuple[float, 
 def _wait(finance: Finance, project: Project, errors: Floats) -> Option:
     """Find the best delay. The terminal grows with the freight; waiting reveals nothing."""
 
+    stated = project.table.stated_capacity
+
     def after(delay: int) -> Option:
-        grown, discount = (1 + finance.growth) ** delay, (1 + finance.discount_rate) ** delay
+        grown, discount = (
+            (1 + finance.growth) ** delay,
+            (1 + project.discount_rate(finance)) ** delay,
+        )
         later = replace(
             project,
             to_design_year=project.to_design_year * grown,
-            capacity=project.capacity * grown,
+            capacity=np.fmin(project.capacity * grown, np.fmin(stated, project.table.size_limit)),
         )
         as_forecast, with_error = _values(finance, later, errors)
         description = f"Start in {finance.start_year + delay}, sized for the freight of then."

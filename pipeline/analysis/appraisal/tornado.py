@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -54,9 +55,13 @@ def tornado(
             valuation = value(change)
         except InputError as error:
             return math.nan, math.nan, f"At {change.label}: {error}"
-        return valuation.npv, valuation.benefit_cost_ratio, ""
+        return valuation.value, valuation.benefit_cost_ratio, ""
 
     bars, rows = dict(changes(first.finance, model, forecast_range)), []
+    if first.money.train_cost.any():
+        bars["Cost of promised trains"] = _scaled(first.finance, model, 0.5, "train_mile_cost")
+    if first.project.is_public:  # The railroad's margin and rate are no part of the public's value.
+        del bars["Margin on the line haul"], bars["Discount rate"]
     ends = in_order(end_of_bar, [change for pair in bars.values() for change in pair])
     for name, (low, high) in bars.items():
         row: dict[str, Any] = {"input": name, "low": low.label, "high": high.label}
@@ -65,7 +70,7 @@ def tornado(
             row[f"npv_{end}"], row[f"ratio_{end}"], problem = next(ends)
             problems += [problem] * bool(problem)
         row["flips"] = any(
-            (row[f"npv_{end}"] > 0) != (first.npv > 0)
+            (row[f"npv_{end}"] > 0) != (first.value > 0)
             for end in ("low", "high")
             if not math.isnan(row[f"npv_{end}"])
         )
@@ -73,7 +78,7 @@ def tornado(
         if problems:
             log.warning(f"The tornado could not value a change in {name.lower()}. {problems[0]}")
     table = pd.DataFrame(rows)
-    width = (table["npv_high"].fillna(first.npv) - table["npv_low"].fillna(first.npv)).abs()
+    width = (table["npv_high"].fillna(first.value) - table["npv_low"].fillna(first.value)).abs()
     return table.loc[width.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 
 
@@ -88,16 +93,7 @@ def changes(
         factors = round(1 / most, 2), round(most, 2)
         return [replace(same, label=_label(by), errors=Errors(**{key: by})) for by in factors]
 
-    def scaled(step: float, *keys: str, column: str | None = None) -> list[Change]:
-        return [
-            replace(
-                same,
-                label=_label(by),
-                finance=finance.model_copy(update={k: getattr(finance, k) * by for k in keys}),
-                column_factors={column: by} if column else {},
-            )
-            for by in (1 - step, 1 + step)
-        ]
+    scaled = partial(_scaled, finance, model)
 
     def at_rate(key: str, rate: float) -> Change:
         update: dict[str, Any] = {key.removeprefix("public."): round(rate, 3)}
@@ -123,7 +119,8 @@ def changes(
     for key, name in BELIEFS.items():
         yield name, [believing(key, by) for by in BELIEF_FACTORS]
     yield "Construction cost", erring("construction", finance.construction_error)
-    yield "Margin on the line haul", scaled(0.5, "line_haul_margin")
+    margin = "margin_share" if finance.follows_the_haul else "line_haul_margin"
+    yield "Margin on the line haul", scaled(0.5, margin)
     yield "Charge for a lift", scaled(0.3, "lift_revenue", column="revenue")
     yield "Cost of a lift", scaled(0.3, "lift_cost", column="variable_cost")
     yield "Operating cost and upkeep", scaled(0.5, "operating_cost", "upkeep", column="fixed_cost")
@@ -131,6 +128,21 @@ def changes(
     yield "Growth of freight", [at_rate("growth", rate) for rate in growth]
     yield "Discount rate", discounted("discount_rate", finance.discount_rate)
     yield "Public discount rate", discounted("public.discount_rate", finance.public.discount_rate)
+
+
+def _scaled(
+    finance: Finance, model: ChoiceModel, step: float, *keys: str, column: str | None = None
+) -> list[Change]:
+    """Return the cases in which some figures, and a column of the terminals, fall and rise."""
+    return [
+        Change(
+            label=_label(by),
+            finance=finance.model_copy(update={key: getattr(finance, key) * by for key in keys}),
+            model=model,
+            column_factors={column: by} if column else {},
+        )
+        for by in (1 - step, 1 + step)
+    ]
 
 
 def _label(factor: float) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from pipeline.analysis.appraisal.public_case import Effects, PublicCase, public_case
 from pipeline.arrays import Floats
 from pipeline.lazy import cached_property
 from pipeline.siting.result import plan_name
@@ -20,9 +19,11 @@ from pipeline.value.cash_flow import (
     cash_flow,
     construction_cost,
     expected_npv,
+    npv,
     present_value,
     ratio,
 )
+from pipeline.value.public import Effects, PublicCase, public_case
 
 MOST_FREIGHT = 1000.0  # times the forecast, which fills any terminal in every year
 
@@ -36,6 +37,10 @@ class Valuation:
     project: Project
     effects: Effects
     own_lifts: Floats  # [scenario]: the change at the company's other terminals, if it counts
+    haul_price: float  # dollars for the line haul of the sites' mean container, or NaN if unpriced
+    own_haul_price: (
+        float  # the change in half that at those terminals, for each of the sites' lifts
+    )
 
     @property
     def expanded(self) -> tuple[str, ...]:
@@ -64,10 +69,17 @@ class Valuation:
 
     @property
     def npv_by_scenario(self) -> Floats:
-        return present_value(self.flow.net, self.finance.discount_rate)
+        """[scenario] The net present value to whoever judges the plan."""
+        return npv(self.finance, self.project)
+
+    @property
+    def value(self) -> float:
+        """The mean of that: the public's value if the plan is chosen for it, or else `npv`."""
+        return float(self.public.npv) if self.project.is_public else self.npv
 
     @property
     def npv(self) -> float:
+        """The company's net present value."""
         return float(present_value(self.net, self.finance.discount_rate))
 
     @cached_property
@@ -92,6 +104,7 @@ class Valuation:
             "npv": self.npv,
             "irr": internal_rate(self.net),
             "benefit_cost_ratio": None if math.isnan(benefit_cost_ratio) else benefit_cost_ratio,
+            "public_npv": float(self.public.npv),
         }
 
     def figures(self) -> dict[str, float | None]:
@@ -110,7 +123,10 @@ class Valuation:
             "break_even_lifts": break_even_lifts(finance, project),
             "break_even_lifts_resized": break_even_lifts(finance, project, resized=True),
             "subsidy_needed": max(0.0, -self.npv),
-            "public_npv": float(self.public.total - self.public.construction),
+            "public_benefits": float(self.public.total),
+            "haul_price": None if math.isnan(self.haul_price) else self.haul_price,
+            "haul_margin": finance.flat_margin + 2 * float(project.haul_margin[0]),
+            "train_cost": float(self.money.train_cost.sum()),
             **{name: float(getattr(self.effects, name)) for name in Effects._fields[:4]},
             "dollar_year": finance.dollar_year,
             "start_year": finance.start_year,
@@ -177,9 +193,10 @@ class Valuation:
     def _by_scenario_and_site(self, scenarios: Sequence[str]) -> pd.DataFrame:
         project, sites = self.project, len(self.sites)
         own = ratio(self.own_lifts, project.lifts.sum(axis=0))
-        usual = (
-            self.finance.lift_revenue - self.finance.lift_cost + self.finance.line_haul_margin / 2
-        )
+        finance = self.finance
+        usual = (finance.lift_revenue - finance.lift_cost + finance.flat_margin / 2) * own
+        if finance.follows_the_haul:
+            usual = usual + (finance.margin_share or 0.0) * self.own_haul_price
         return pd.DataFrame(
             {
                 "scenario": np.repeat(scenarios, sites),
@@ -187,7 +204,8 @@ class Valuation:
                 "probability": project.probability.repeat(sites),
                 "lifts": project.lifts.T.ravel(),
                 "own_lifts_per_lift": own.repeat(sites),
-                "own_premium_per_lift": (project.elsewhere_per_lift - usual * own).repeat(sites),
+                "own_premium_per_lift": (project.elsewhere_per_lift - usual).repeat(sites),
+                "own_haul_price_per_lift": self.own_haul_price,
                 "lifts_today": project.lifts_today.T.ravel(),
                 "certain_lifts": project.certain.T.ravel(),
                 "to_design_year": project.to_design_year.repeat(sites),
@@ -219,6 +237,9 @@ def payback_year(finance: Finance, net: Floats) -> int | None:
 
 def break_even_lifts(finance: Finance, project: Project, *, resized: bool = False) -> float | None:
     """Return the forecast at which the project just pays, as built or `resized` in proportion."""
+
+    if resized and np.isfinite(project.table.size_limit).any():
+        return None
 
     def worth(factor: float) -> float:
         capacity = project.capacity * (factor if resized else 1.0)

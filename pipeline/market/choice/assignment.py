@@ -9,10 +9,11 @@ One class serves today's network, a candidate and a plan alike.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import EVERY, Floats, Rows, per, totals_by
+from pipeline.arrays import EVERY, Flags, Floats, Rows, per, totals_by
 from pipeline.lazy import cached_property
 from pipeline.market.choice import trains
 from pipeline.market.choice.hubs import Hubs
@@ -23,6 +24,13 @@ from pipeline.market.choice.sums.routes import Flows, Routes, RouteWeights
 from pipeline.threads import by_lane, in_parts
 
 LARGEST_ODDS = 1e300
+
+
+class Worth(NamedTuple):
+    """What the company gains by a lift at each terminal. Both arrays are [terminal]."""
+
+    lift: Floats  # dollars
+    mile: Floats  # further dollars, for each mile that its container goes by rail
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,9 +161,18 @@ class Assignment:
     @cached_property
     def company_lifts(self) -> Floats:
         """[terminal] Its lifts that the company earns on."""
-        hubs, both_ways = self.hubs, self.flows.rail + self.flows.rail.T
-        share = (both_ways * hubs.company_share).sum(axis=1) / both_ways.sum(axis=1).clip(1e-300)
-        return self._by_terminal(self.member_lifts * hubs.company_earns * share[hubs.hub])
+        return self.earned_on(self.hubs.company_earns)
+
+    def earned_on(self, members: Flags, *, by_mile: bool = False) -> Floats:
+        """[terminal] Some members' lifts on the company's trains, or those lifts' miles by rail.
+
+        Each member is taken to have its hub's mix of trains.
+        """
+        hubs, rail = self.hubs, self.flows.rail
+        counted = rail * hubs.haul_miles if by_mile else rail
+        each = ((counted + counted.T) * hubs.company_share).sum(axis=1)
+        each /= (rail + rail.T).sum(axis=1).clip(1e-300)
+        return self._by_terminal(self.member_lifts * members * each[hubs.hub])
 
     def lifts_by_scenario(self, terminal: int) -> Floats:
         """Return a terminal's lifts as [scenario]. Transfers vary as all moves by rail do."""
@@ -196,19 +213,21 @@ class Assignment:
             return np.array([(miles * by).sum() for by in network.direct_modes(part).values()])
 
         truck, carload, other = np.asarray(sum(in_parts(direct, len(share)))).tolist()
-        rail_miles = np.nan_to_num(self.hubs.rail_miles, posinf=0.0)
         return {
             "boxes": float(self.flows.rail.sum()),
             "drayage": float(self.drayage_miles.sum()),
-            "rail": float((self.flows.rail * rail_miles).sum()),
+            "rail": float((self.flows.rail * self.hubs.haul_miles).sum()),
             "truck": truck,
             "carload": carload,
             "other": other,
         }
 
-    def earnings(self, worth: Floats) -> Floats:
-        """Return what the company earns for each container of each lane, at `worth` a lift."""
-        return self.per_container(EVERY, *self.choice.lifts_worth(worth, company=True))
+    def earnings(self, worth: Worth, lanes: Rows = EVERY) -> Floats:
+        """Return what the company earns for each container of each lane, or of some."""
+        amounts = [*self.choice.lifts_worth(worth.lift, company=True)]
+        if worth.mile.any():
+            amounts += self.choice.lifts_worth(worth.mile, company=True, by_mile=True)
+        return self.per_container(lanes, *amounts)
 
     def per_container(self, lanes: Rows, *amounts: Routes) -> Floats:
         """Average amounts from `RouteChoice.times` over all of some lanes' containers.

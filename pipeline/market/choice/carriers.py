@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints
 from pipeline.errors import InputError, first_few
-from pipeline.market.instance.network import TerminalArrays
+from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.study.railroads import line_haul, parent_of
 from pipeline.study.solver import Options
 

@@ -16,9 +16,9 @@ from pipeline.market.choice.assignment import Assignment
 from pipeline.market.choice.hubs import Hubs
 
 # Shippers feel these only through the cost of drayage, if at all.
-_OWNERS_RATES = ("fixed_cost", "variable_cost", "revenue", "cost_index")
-# These only name the terminals, count them, or order the search.
-_LABELS = ("names", "candidates", "own_miles")
+_OWNERS_RATES = ("fixed_cost", "variable_cost", "revenue", "cost_index", "construction_cost")
+# These only name the terminals or places, count them, or order the search.
+_LABELS = ("names", "place_names", "candidates", "own_miles")
 # These reach an assignment only through the hubs, which count whole.
 _THROUGH_THE_HUBS = ("rail_miles", "services")
 # These have the terminal as their last axis, so they count for the open terminals alone.
@@ -31,7 +31,9 @@ def of_existing(no_build: Assignment) -> list[object]:
     existing = np.array(network.terminals.existing, int)
     return [
         _fields(priced, but=("network", *_BY_TERMINAL)),
-        _fields(network, but=("terminals", "committed", *_THROUGH_THE_HUBS, *_BY_TERMINAL)),
+        _fields(
+            network, but=("terminals", "committed", *_LABELS, *_THROUGH_THE_HUBS, *_BY_TERMINAL)
+        ),
         network.committed < 0,  # Which terminal it is shows in the lane's places.
         no_build.constant.by_lane,
         no_build.terms.train_utility,

@@ -68,7 +68,8 @@ class _Hub(NamedTuple):
     transfer_share: Floats
     company_earns: Flags
     lead: int  # the member whose rail miles the hub has
-    railroad: int  # a code, or -1 where the interline rule does not apply
+    railroad: str
+    interline_code: int  # the same for one railroad's hubs, or -1 where the rule does not apply
     gateway: float
     """Today's largest inland part / the largest part that now takes transfers, or 0 if none does.
     It is 1 today, and keeps a hub as good a gateway whichever member takes over after a closure."""
@@ -107,9 +108,32 @@ class HubBuilder:
             market=np.array([plan.market_of[key.centre] for key in keys], np.int64),
         )
         by_rail = np.isfinite(self._network.rail_miles)
-        return split_by_service(
-            hubs, among((by_rail | by_rail.T) & ~self._ruled_out, hubs.terminal)
-        )
+        allowed = among((by_rail | by_rail.T) & ~self._ruled_out, hubs.terminal)
+        for site in (site for site in sites if self._network.terminals.serves[site]):
+            # A port's yard may be in several railroads' hubs, but only one runs the shuttle.
+            (here,), railroad = np.nonzero(hubs.terminal == site), hubs.railroad[hubs.hub]
+            others = railroad[here, None] != railroad
+            if (allowed[here] & ~others).any():
+                allowed[here] &= ~others
+                allowed[:, here] = allowed[here].T
+        return split_by_service(hubs, allowed)
+
+    def company_of(self, sites: Sites) -> frozenset[str] | None:
+        """Return the railroads of a plan's sites, if they stand for the company, or else None.
+
+        They do in a state's own study, which chooses for the public and has no own terminals.
+        """
+        if self._options.objective != "public" or self._network.terminals.own.any():
+            return None
+        return frozenset().union(*(self.roster.railroads[site] for site in sites))
+
+    def earning(self, hubs: Hubs, company: frozenset[str] | None) -> Flags:
+        """Flag the members on whose lifts the company earns, given its `company_of`."""
+        if company is None:
+            return hubs.company_earns
+        if self._options.trains:
+            return np.isin(hubs.railroad, list(company))[hubs.hub]
+        return np.array([bool(self.roster.railroads[k] & company) for k in hubs.terminal])
 
     def one_each(self, terminals: Ints) -> Hubs:
         """Make each of some terminals a hub of its own, as the paper does."""
@@ -130,6 +154,7 @@ class HubBuilder:
             company_earns=carriers.ours[terminals],
             number=each,
             market=each,
+            railroad=np.full(len(terminals), ""),
             rail_miles=np.where(self._ruled_out[legs], np.inf, network.rail_miles[legs]),
             interline=interline,
             promised_trains=self._promised[legs],
@@ -172,7 +197,8 @@ class HubBuilder:
             transfer_share=transfers / (on_one_spot @ (transfers > 0)).clip(1.0),
             company_earns=np.array([self._carriers.earns(k, key.railroad) for k in parts]),
             lead=lead,
-            railroad=self._railroads.index(key.railroad) if named else -1,
+            railroad=key.railroad,
+            interline_code=self._railroads.index(key.railroad) if named else -1,
             gateway=float(
                 per(max(inland_today.values(), default=0.0), (part * (transfers > 0)).max())
             ),
@@ -197,8 +223,8 @@ class HubBuilder:
         if self._promised.any():
             part = np.concatenate([hub.part for hub in hubs])
             promised = between_hubs(np.add, among(self._promised, terminal) * np.outer(part, part))
-        railroad = np.array([hub.railroad for hub in hubs], np.int64)
-        interline = (railroad[:, None] != railroad) & np.outer(railroad >= 0, railroad >= 0)
+        code = np.array([hub.interline_code for hub in hubs], np.int64)
+        interline = (code[:, None] != code) & np.outer(code >= 0, code >= 0)
         return Hubs(
             terminal=terminal,
             hub=np.repeat(np.arange(len(hubs)), sizes),
@@ -208,6 +234,7 @@ class HubBuilder:
             company_earns=np.concatenate([[], *(hub.company_earns for hub in hubs)]) > 0,
             number=number,
             market=market,
+            railroad=np.array([hub.railroad for hub in hubs], str),
             rail_miles=np.where(miles < self._options.min_rail_miles, np.inf, miles),
             interline=interline,
             promised_trains=promised,
@@ -276,11 +303,11 @@ def _services(network: Network, options: Options) -> tuple[Flags, Floats]:
     names, candidates = network.terminals.names, network.terminals.candidates
     banned = [k for k in range(candidates) if names[k] in options.must_not_open]
     services, miles = network.services.without(banned), network.rail_miles
-    for start, end, trains in zip(*services, strict=True):
+    for start, end, trains, _ in zip(*services, strict=True):
         ways = np.array([miles[start, end], miles[end, start]])
         if end >= 0 and trains != 0 and (ways[np.isfinite(ways)] < options.min_rail_miles).all():
             raise InputError(
-                f"services lists a train from {names[start]} to {names[end]}, but its "
+                f"A train is listed from {names[start]} to {names[end]}, but its "
                 f"{ways.min():.0f} miles are under min_rail_miles. Lower that setting."
             )
     ruled_out = services.ruled_out(names, candidates, sites_limit=not options.trains)

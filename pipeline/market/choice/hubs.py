@@ -13,6 +13,7 @@ A *member* is one terminal in one hub. A terminal on two railroads is a member o
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.arrays import Flags, Floats, Ints, among
 
@@ -44,6 +45,10 @@ class Hubs(NamedTuple):
     shippers' choice, and only groups lanes for reports and estimates. `market_miles` sets the size
     of both hubs and markets."""
 
+    railroad: NDArray[np.str_]
+    """[hub] Whose trains it has. Without trains it is "", as a hub is then a terminal, which may be
+    on several railroads."""
+
     rail_miles: Floats
     """[from hub, to hub] Infinite where no train may run."""
     interline: Flags
@@ -57,6 +62,11 @@ class Hubs(NamedTuple):
     interchange: Floats
     """[hub, hub] How readily a box is trucked across town between the two hubs in order to change
     railroad: their closeness, from 0 to 1, times each one's `_Hub.gateway`."""
+
+    @property
+    def haul_miles(self) -> Floats:
+        """`rail_miles`, with 0 where no train may run."""
+        return np.nan_to_num(self.rail_miles, posinf=0.0)
 
     @property
     def first_member(self) -> Ints:
@@ -100,6 +110,7 @@ def split_by_service(hubs: Hubs, allowed: Flags) -> Hubs:
         company_earns=hubs.company_earns[kept],
         number=hubs.number[parent],
         market=hubs.market[parent],
+        railroad=hubs.railroad[parent],
         rail_miles=np.where(runs & runs.T, hubs.rail_miles[pairs], np.inf),
         interline=hubs.interline[pairs],
         promised_trains=hubs.promised_trains[pairs],

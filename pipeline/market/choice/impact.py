@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, Rows, Sites
 from pipeline.lazy import cached_property
-from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.assignment import Assignment, Worth
 from pipeline.market.choice.model import TransportModel
 from pipeline.market.choice.priced import PricedInstance
 from pipeline.market.choice.sums.routes import Routes
@@ -88,17 +88,20 @@ class Impact:
                 gained[row] -= self.before.per_container(self.lanes, *there)
         return np.asarray(gained)
 
-    def counted(self, worth: Floats) -> Floats:
+    def counted(self, worth: Worth) -> Floats:
         """Return what a plan is valued from, as [site + 1, scenario].
 
         The first rows are `lifts`. The last is the company's gain elsewhere, in dollars: the change
-        in all its earnings at `worth` [terminal] a lift, less `worth` for each of those lifts.
+        in all its earnings, less `worth.lift` for each of those lifts. So a margin that follows the
+        haul is all in the last row, even that on the sites' own lifts.
         """
 
         def count() -> Floats:
+            if not np.any(unit):
+                return np.pad(self.lifts, [(0, 1), (0, 0)])
             earned = self.transport.scenarios.totals(self.after.earnings(unit))
             gained = earned - self.transport.earned_today(unit)
-            return np.vstack([self.lifts, gained - unit[list(self.sites)] @ self.lifts])
+            return np.vstack([self.lifts, gained - unit.lift[list(self.sites)] @ self.lifts])
 
         # In proportions, so that a result is kept even if the margin on every lift changes.
         unit, dollars, at_open = self.in_proportions(worth)
@@ -106,16 +109,44 @@ class Impact:
         counted[-1] *= dollars
         return counted
 
-    def in_proportions(self, worth: Floats) -> tuple[Floats, float, Floats]:
+    def in_proportions(self, worth: Worth) -> tuple[Worth, float, Floats]:
         """Return `worth` as parts of the most, that most, and the parts at the open terminals."""
-        is_open = self.new | (np.arange(len(worth)) >= self.transport.terminals.candidates)
-        most = float(np.abs(worth[is_open]).max(initial=0.0)) or 1.0
-        return worth / most, most, worth[is_open] / most
+        is_open = self.new | (np.arange(len(self.new)) >= self.transport.terminals.candidates)
+        at_open = np.array(worth)[:, is_open]
+        most = float(np.abs(at_open).max(initial=0.0)) or 1.0
+        return Worth(worth.lift / most, worth.mile / most), most, at_open / most
 
     @cached_property
     def company_change(self) -> Floats:
         """The change, by terminal, in the lifts that the company earns on."""
-        return np.asarray(self.after.company_lifts - self.before.company_lifts)
+        return self._earned_on_change(by_mile=False)
+
+    def _earned_on_change(self, *, by_mile: bool) -> Floats:
+        builder = self.transport.hub_builder
+        after, before = (
+            case.earned_on(builder.earning(case.hubs, self.company), by_mile=by_mile)
+            for case in (self.after, self.before)
+        )
+        return np.asarray(after - before)
+
+    @property
+    def company(self) -> frozenset[str] | None:
+        """The railroads of the plan's sites, in a study that has no company of its own."""
+        return self.transport.hub_builder.company_of(self.sites)
+
+    @cached_property
+    def haul_miles(self) -> float:
+        """The miles by rail of all the containers that the sites' new capacity lifts."""
+        here = np.isin(np.arange(len(self.new)), self.sites).astype(float)
+        miles = self.after.earnings(Worth(0.0 * here, here), self.lanes)
+        if not self.new[list(self.sites)].all():
+            miles -= self.before.earnings(Worth(0.0 * here, here), self.lanes)
+        return float(miles @ self.transport.scenarios.expected[self.lanes])
+
+    @property
+    def own_haul_miles(self) -> float:
+        """The change in the same at the company's other terminals."""
+        return float(self._earned_on_change(by_mile=True).sum() - self.haul_miles)
 
     @property
     def own_lifts_change(self) -> float:

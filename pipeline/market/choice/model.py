@@ -8,7 +8,7 @@ from pipeline.arrays import Floats, Ints, Sites, totals_by
 from pipeline.errors import CAUTION, InputError
 from pipeline.lazy import cached_property
 from pipeline.market.choice import fingerprint
-from pipeline.market.choice.assignment import Assignment
+from pipeline.market.choice.assignment import Assignment, Worth
 from pipeline.market.choice.calibration import Calibration, calibrate
 from pipeline.market.choice.carriers import Carriers
 from pipeline.market.choice.equilibrium import TODAY_GAP, Targets, equilibrium
@@ -110,9 +110,9 @@ class TransportModel:
             self._equilibria[sites] = self._equilibrium(supply, sites)
         return Assignment.of(supply, self._equilibria[sites], constant)
 
-    def earned_today(self, worth: Floats) -> Floats:
-        """Return the company's earnings with no new site, as [scenario], at `worth` a lift."""
-        if (key := worth.tobytes()) not in self._earned_today:
+    def earned_today(self, worth: Worth) -> Floats:
+        """Return the company's earnings with no new site, as [scenario]."""
+        if (key := np.array(worth).tobytes()) not in self._earned_today:
             self._earned_today[key] = self.scenarios.totals(self.no_build.earnings(worth))
         return self._earned_today[key]
 

@@ -137,17 +137,21 @@ class RouteChoice:
         whole, some = self.weights.part(lanes), self.routes.lanes.part(lanes)
         return np.asarray(sum(amount.fraction_of(whole, some) for amount in amounts))
 
-    def lifts_worth(self, worth: Floats | Flags, *, company: bool = False) -> tuple[Routes, Routes]:
+    def lifts_worth(
+        self, worth: Floats | Flags, *, company: bool = False, by_mile: bool = False
+    ) -> tuple[Routes, Routes]:
         """Return two amounts for `mean`: the `worth` [terminal] of a route's first and last lift.
 
-        With `company`, the lifts that the company does not earn on are worth nothing.
+        With `company`, the lifts that the company does not earn on are worth nothing. With
+        `by_mile`, a lift has its worth for each mile of its route's train.
         """
         hubs, (pickup, delivery) = self.supply.hubs, self.supply.drayage
         by_member = np.where(hubs.company_earns | (not company), worth[hubs.terminal], 0.0)
         share = hubs.company_share if company else np.ones(())
+        miles = hubs.haul_miles if by_mile else 1.0
         return (
-            self.times(pickup=by_member[pickup.member], rail=share),
-            self.times(rail=share.T, delivery=by_member[delivery.member]),
+            self.times(pickup=by_member[pickup.member], rail=share * miles),
+            self.times(rail=share.T * miles, delivery=by_member[delivery.member]),
         )
 
     @cached_property

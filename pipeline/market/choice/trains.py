@@ -12,10 +12,10 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints, totals_by
 from pipeline.market.choice.hubs import Hubs
+from pipeline.market.instance.network import WEEKS
 from pipeline.study.choice import Trains
 from pipeline.threads import one_blas_thread
 
-WEEKS = 52
 FIRST_BOX = 1.0  # added to every volume, so that a leg with no freight yet can win some
 DETOUR_MILES = 200.0  # assumed: a gateway this far out of the way is used 1 / e as much
 NO_GATEWAY = 1e-4  # the appeal of staying on the train, which wins where gateways are very poor

@@ -16,12 +16,16 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats
 from pipeline.market.choice.sums.weights import SHORTEST
-from pipeline.market.instance.network import Network, TerminalArrays
+from pipeline.market.instance.network import Network
+from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.study.choice import ChoiceModel, Cost
 from pipeline.study.solver import Options
 
 MILES = Cost(truck_rate=1.0, drayage_rate=1.0, rail_rate=1.0)
 """The prices at which a cost is a distance, as in the paper."""
+DAY_TRIP_MILES = 300.0
+"""Assumed: about as far as a driver can take a port's box and bring it back in 11 hours. Within
+that, the shipper pays for both ways and for the wait at the gate."""
 
 
 def drayage_cost(network: Network, options: Options) -> Floats:
@@ -64,10 +68,19 @@ def rail_cost(miles: Floats, interline: Flags, model: ChoiceModel) -> Floats:
 
 
 def truck_cost(network: Network, model: ChoiceModel) -> Floats:
-    """Return the cost of each lane by road all the way, as [lane]."""
-    per_mile = (model.cost or MILES).per_mile
-    rate = np.where(network.ports.of_lane < 0, per_mile("truck"), per_mile("port_truck"))
-    return np.maximum(_sum_of_terms(distance=network.truck_miles * rate), SHORTEST)
+    """Return the cost of each lane by road all the way, as [lane].
+
+    A port lane's first DAY_TRIP_MILES cost `short_port_factor` times its rate, and the rest the
+    domestic rate. That sets its price, unless the port's rate for all of its miles comes to more.
+    """
+    cost, miles, at_port = model.cost or MILES, network.truck_miles, network.ports.of_lane >= 0
+    distance = miles * np.where(at_port, cost.per_mile("port_truck"), cost.per_mile("truck"))
+    if cost.short_port_factor > 1:
+        short = np.minimum(miles[at_port], DAY_TRIP_MILES)
+        tapered = short * cost.per_mile("port_truck") * cost.short_port_factor
+        tapered += (miles[at_port] - short) * cost.per_mile("truck")
+        distance[at_port] = np.maximum(distance[at_port], tapered)
+    return np.maximum(_sum_of_terms(distance=distance), SHORTEST)
 
 
 def lift_surcharge(terminals: TerminalArrays, options: Options) -> Floats:

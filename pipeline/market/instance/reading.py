@@ -32,8 +32,9 @@ _PLACES = [
     ("lanes", "destination"),
     ("ports", "place"),
     ("terminals", "port"),
+    ("terminals", "serves"),
 ]
-_MAY_BE_BLANK = {"committed", "port"}
+_MAY_BE_BLANK = {"committed", "port", "serves"}
 _IDENTIFIERS = {column for schema in TABLES.values() for column in schema.keys}
 _NO = {"", "false", "no", "0"}
 

@@ -73,8 +73,8 @@ def commit_lanes(
     closed: Sequence[str],
     lane_places: Ints,
     drayage_miles: Floats,
-) -> tuple[Ints, Floats]:
-    """Return each lane's terminal, or -1, and the drayage miles with more places.
+) -> tuple[Ints, Floats, Ints]:
+    """Return each lane's terminal, or -1; the drayage miles with more places; and their originals.
 
     The nearer end of a committed lane is moved, in `lane_places`, to a copy of its place that
     reaches no other terminal. The rest of the model then needs no special case.
@@ -83,7 +83,7 @@ def commit_lanes(
     committed = table.optional_positions("committed", known, "terminals")
     (lanes,) = np.nonzero(committed >= 0)
     if not len(lanes):
-        return committed, drayage_miles
+        return committed, drayage_miles, lanes
     is_open = committed[lanes] < len(terminals)
     terminal = np.where(is_open, committed[lanes], 0)
     miles = drayage_miles[[[0], [1]], lane_places[:, lanes], terminal]
@@ -97,19 +97,21 @@ def commit_lanes(
     copies[side, copy, terminal] = np.where(is_open, miles.min(axis=0), np.inf)
     lane_places[lane_places == nowhere] += len(first)
     lane_places[side, lanes] = nowhere + copy
-    return committed, np.concatenate([drayage_miles[:, :nowhere], copies], axis=1)
+    return committed, np.concatenate([drayage_miles[:, :nowhere], copies], axis=1), keys[1, first]
 
 
 class ListedServices(NamedTuple):
-    """The rows of the services table. Each train runs both ways."""
+    """The rows of the services table, and one for each shuttle. Each train runs both ways."""
 
     start: Ints
     end: Ints  # -1 where the row lets `start` keep its other trains
     trains_per_week: Floats  # NaN where the train is allowed but not promised
+    is_shuttle: Flags  # the row comes from the column `serves` of its `start`
 
     def without(self, terminals: Sequence[int]) -> "ListedServices":
         kept = ~np.isin(self.start, terminals) & ~np.isin(self.end, terminals)
-        return ListedServices(self.start[kept], self.end[kept], self.trains_per_week[kept])
+        start, end, trains, is_shuttle = self
+        return ListedServices(start[kept], end[kept], trains[kept], is_shuttle[kept])
 
     def pairs(self, rows: Flags, count: int) -> Floats:
         """Return some rows' trains a week, as [terminal, terminal], and 0 for other pairs."""
@@ -122,11 +124,13 @@ class ListedServices(NamedTuple):
     def ruled_out(self, names: Sequence[str], candidates: int, *, sites_limit: bool) -> Flags:
         """Flag the pairs that have no train, since a terminal that is named has no others.
 
-        Unless `sites_limit`, a candidate's row takes no train from the terminal at its far end.
+        A shuttle takes no train from the terminal at its far end. Nor does any other candidate's
+        row, unless `sites_limit`.
         """
         running = (self.trains_per_week != 0) & (self.end >= 0)
         listed = self.pairs(running, len(names)) != 0
-        limited = np.asarray(listed.any(axis=0))
+        limited = np.asarray((self.pairs(running & ~self.is_shuttle, len(names)) != 0).any(axis=0))
+        limited[self.start[self.is_shuttle]] = True
         if not sites_limit:
             limited[candidates:] = listed[candidates:, candidates:].any(axis=0)
         limited[self.start[self.end < 0]] = False
@@ -147,7 +151,7 @@ def listed_services(
 ) -> ListedServices:
     """Check the listed trains."""
     if table is None:
-        return ListedServices(np.arange(0), np.arange(0), np.zeros(0))
+        return ListedServices(np.arange(0), np.arange(0), np.zeros(0), np.zeros(0, np.bool_))
     start = table.positions("from_terminal", terminals, "terminals")
     end = table.positions("to_terminal", [*terminals, ANYWHERE], "terminals")
     end[end == len(terminals)] = -1
@@ -159,4 +163,4 @@ def listed_services(
     unlinked = (end >= 0) & np.isinf(rail_miles[start, end]) & np.isinf(rail_miles[end, start])
     if (unlinked := unlinked & (trains != 0)).any():
         raise table.fault(unlinked, "no railway joins them. Add their line haul, or drop the row.")
-    return ListedServices(start, end, trains)
+    return ListedServices(start, end, trains, np.zeros(len(start), np.bool_))

@@ -13,7 +13,8 @@ from pipeline.arrays import Floats
 from pipeline.demand.draws import LaneDraws, Scenarios
 from pipeline.errors import InputError, nearest
 from pipeline.market.instance.columns import CheckedTable
-from pipeline.market.instance.network import MODE_SHARES, Network, network_of, terminal_arrays
+from pipeline.market.instance.network import MODE_SHARES, Network, network_of
+from pipeline.market.instance.terminals import terminal_arrays
 
 PROBABILITY_TOLERANCE = 1e-4
 
@@ -33,7 +34,7 @@ TABLES = {
         ("role", "fixed_cost", "variable_cost", "revenue"),
         (
             *("railroad", "capacity", "max_capacity", "cost_index", "own_miles", "lifts"),
-            *("lat", "lon", "port"),
+            *("lat", "lon", "port", "construction_cost", "serves", "trains_per_week"),
         ),
     ),
     "drayage": Schema(("place", "terminal"), ("miles",), ("return_miles",)),

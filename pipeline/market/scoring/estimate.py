@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.arrays import Flags, Floats, Ints, per, totals_by
-from pipeline.market.choice.equilibrium import PLAN_GAP, Targets, equilibrium
 from pipeline.market.choice.hubs import Hubs
 from pipeline.market.choice.impact import comparable, rule_of_half
 from pipeline.market.choice.model import TransportModel
@@ -27,9 +26,9 @@ from pipeline.market.choice.trains import (
     with_new_hubs,
 )
 from pipeline.market.choice.utility import rail_cost
+from pipeline.market.scoring.response import Response
 from pipeline.market.scoring.zones import Zones, both_ways, by_hub, finite
 
-BONUS = 0.05  # of utility: the nudge by which the rest of the network's answer is measured
 MOST_ROUNDS, GAP = 30, 3e-3
 
 
@@ -79,6 +78,7 @@ class _Totals(NamedTuple):
     on_trains: Floats  # [hub near the places, far hub]
     lifts: Floats  # [terminal], at both ends
     earning: Floats  # [terminal]: those of them that the company earns on
+    earning_miles: float  # the miles by rail of all those
     own_near: float  # the company's lifts at its existing terminals, at the near end
     drayage_miles: float
     rail_miles: float
@@ -105,13 +105,12 @@ class Estimator:
         self._scale = np.where(scale > 0, scale, zones.scale)
         self._before = self._loaded(old, rail)
 
-        # By reciprocity, a box on a leg adds as much to some lifts as a bonus on those lifts adds
-        # to the leg's utility. The first row is for the company's lifts, and the second for all.
-        nudged = [
-            _response(transport, np.where(by, BONUS, 0.0))
-            for by in (self._hubs.company_earns, self._hubs.membership > 0)
-        ]
-        self._per_box, self._per_lift = (np.array(one) / BONUS for one in zip(*nudged, strict=True))
+        builder, sites = transport.hub_builder, range(transport.terminals.candidates)
+        self._of_all = Response.of(transport, self._hubs.membership > 0)
+        self._of_company = {
+            company: Response.of(transport, builder.earning(self._hubs, company))
+            for company in {builder.company_of((site,)) for site in sites}
+        }
 
     def score(self, site: int) -> Score:
         """Open one candidate."""
@@ -121,37 +120,45 @@ class Estimator:
         local = np.isin(np.arange(size), hubs.number[hubs.hub[close > 0]])
         (places,) = np.nonzero(self._reach[hubs.terminal[local[hubs.number[hubs.hub]]]].any(axis=0))
         before = _Loaded(*(table[places] for table in self._before))
-        had, new = self._totals(self._old, self._old_rail, before), self._legs(hubs, places)
+        company = self._transport.hub_builder.company_of((site,))
+        had, new = (
+            self._totals(self._old, self._old_rail, before, company),
+            self._legs(hubs, places),
+        )
         volume = one_way_volume(self._hubs, had.on_trains, size)
         rail = self._rail(new, self._local_trains(new, local, volume))
-        has = self._totals(new, rail, after := self._loaded(new, rail))
+        has = self._totals(new, rail, after := self._loaded(new, rail), company)
 
         moved, known = (
             one_way_volume(hubs, has.on_trains, size) - volume,
             len(self._terms.train_utility),
         )
         moved = (moved * np.outer(~local, ~local))[:known, :known]
-        answer = (self._per_box * moved).sum(axis=(1, 2))
-        answer += self._per_lift @ (has.lifts - had.lifts)
+        ours = self._of_company[company]
+        company_answer, answer = (
+            one.to(moved, has.lifts - had.lifts) for one in (ours, self._of_all)
+        )
 
         here = hubs.terminal[new.near.members] == site
         column = new.near.column[here]
         drayage, rail = new.near.weight[:, column] * new.near.split[:, here], rail[column]
         boxes = drayage @ (rail @ new.far.weight.T) * after.per_weight
-        at_hub = (drayage.T @ after.per_weight @ new.far.weight * rail).sum(axis=0)
         gross, transfers = boxes.sum(), self._transfers(hubs, site)
+        on_legs = drayage.T @ after.per_weight @ new.far.weight * rail
+        haul_miles = np.einsum("hk,hk", on_legs, hubs.haul_miles[new.near.hubs[column]])
 
         # The answer of the rest of the network is in boxes that are like today's.
-        more, gained = per(answer[1] / 2, before.boxes.sum()), after.boxes - before.boxes
+        more, gained = per(answer / 2, before.boxes.sum()), after.boxes - before.boxes
         gained += more * before.boxes
         from_own = had.own_near - has.own_near
         lost = np.array([gained.sum(), gross - gained.sum() - from_own, from_own]).clip(0.0)
-        sources, company = gross * per(lost, lost.sum()), has.earning - had.earning
+        sources, change = gross * per(lost, lost.sum()), has.earning - had.earning
         drayed = has.drayage_miles - had.drayage_miles * (1 - more)
         # At a very steep decay the best route's weight is too small for a float, and sets no cap.
         most = np.nan_to_num(after.best - before.best, nan=np.inf)
         prices = comparable(before.price, after.price, zones.truck_cost[places], most)
         saving = rule_of_half(before.boxes, after.boxes, *prices) * zones.free[places]
+        more_miles = has.earning_miles - had.earning_miles
         figures = {
             "lifts": gross + transfers,
             "outbound": (boxes * zones.outbound[places]).sum(),
@@ -160,7 +167,9 @@ class Estimator:
             "from_truck": sources[0],
             "from_competitor": sources[1],
             "from_own": sources[2] + transfers,
-            "own_lifts_change": company.sum() + answer[0] - gross - transfers,
+            "own_lifts_change": change.sum() + company_answer - gross - transfers,
+            "haul_miles": haul_miles,
+            "own_haul_miles": more_miles + company_answer * ours.usual_haul - haul_miles,
             "truck_miles_avoided": (gained * zones.road_miles[places]).sum() - drayed,
             "rail_miles_added": has.rail_miles - had.rail_miles * (1 - more),
             "rail_boxes_added": gained.sum(),
@@ -169,8 +178,8 @@ class Estimator:
         by_place, rail_boxes = np.zeros((2, len(zones.boxes)))
         by_place[places], rail_boxes[places] = boxes.sum(axis=1), after.boxes.sum(axis=1)
         lifts = zones.growth @ by_place * per(gross + transfers, gross)
-        far = totals_by(hubs.market, at_hub, size)[: self._hubs.market.max() + 1]
-        return Score(figures, lifts, company, far, by_place, rail_boxes)
+        far = totals_by(hubs.market, on_legs.sum(axis=0), size)[: self._hubs.market.max() + 1]
+        return Score(figures, lifts, change, far, by_place, rail_boxes)
 
     def _local_trains(self, legs: _Legs, local: Flags, before: Floats) -> Floats:
         """Bring the trains of the `local` hubs to equilibrium, given their volumes `before`."""
@@ -219,7 +228,9 @@ class Estimator:
             per_weight * total, per(paid, total), best, per_weight, near.weight, lifts, drayed
         )
 
-    def _totals(self, legs: _Legs, rail: Floats, loaded: _Loaded) -> _Totals:
+    def _totals(
+        self, legs: _Legs, rail: Floats, loaded: _Loaded, company: frozenset[str] | None
+    ) -> _Totals:
         hubs, _, near, far, _ = legs
         arriving, on_trains = loaded.weight.T @ loaded.per_weight, np.zeros(hubs.rail_miles.shape)
         on_trains[near.hubs] = arriving @ far.weight * rail
@@ -227,14 +238,17 @@ class Estimator:
         at_near = totals_by(near.members, loaded.lifts.sum(axis=0), len(at_far))
         handled, terminals = on_trains + on_trains.T, self._transport.terminals
         part = per(np.einsum("hk,hk->h", handled, hubs.company_share), handled.sum(axis=1))
-        ours, count = hubs.company_earns * part[hubs.hub], len(terminals.names)
+        ours = self._transport.hub_builder.earning(hubs, company) * part[hubs.hub]
+        haul = per(np.einsum("hk,hk->h", handled, both_ways(hubs.haul_miles)), handled.sum(axis=1))
+        count = len(terminals.names)
         return _Totals(
             on_trains,
             lifts=totals_by(hubs.terminal, at_near + at_far, count),
             earning=totals_by(hubs.terminal, (at_near + at_far) * ours, count),
+            earning_miles=((at_near + at_far) * ours) @ haul[hubs.hub],
             own_near=(at_near * ours)[terminals.own[hubs.terminal]].sum(),
             drayage_miles=loaded.drayage_miles.sum() + at_far @ self._usual_miles[hubs.terminal],
-            rail_miles=np.einsum("hk,hk", on_trains, finite(hubs.rail_miles)),
+            rail_miles=np.einsum("hk,hk", on_trains, hubs.haul_miles),
         )
 
     def _per_weight(self, boxes: Floats, scale: Floats, total: Floats) -> Floats:
@@ -281,19 +295,3 @@ class Estimator:
         at_hub = totals_by(today, self._today.member_transfers, hubs.number.max() + 1)[hubs.number]
         by_member = per(at_hub, totals_by(hubs.hub, draw))[hubs.hub] * draw
         return float(by_member[hubs.terminal == site].sum())
-
-
-def _response(transport: TransportModel, bonus: Floats) -> tuple[Floats, Floats]:
-    """Return the change in today's trains and shadow prices, if each member had more utility."""
-    before, candidates = transport.no_build, transport.terminals.candidates
-    hubs = before.hubs._replace(membership=before.hubs.membership * np.exp(bonus))
-
-    def change() -> Floats:
-        start = before.supply._replace(hubs=hubs), before.constant, before.terms
-        after = equilibrium(*start, Targets(capacity=transport.limits()), 10 * PLAN_GAP).terms
-        prices = after.capacity_price - before.terms.capacity_price
-        return np.append(after.train_utility - before.terms.train_utility, prices[candidates:])
-
-    shape = before.terms.train_utility.shape
-    trains, prices = np.split(transport.memo.recall(change, "response", bonus), [np.prod(shape)])
-    return trains.reshape(shape), np.pad(prices, (candidates, 0))

@@ -3,13 +3,13 @@
 The owner's rates enter only through `lift_surcharge`, so other changes of money leave the scores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pipeline.arrays import Floats, Ints, totals_by
+from pipeline.arrays import Floats, Ints, per, totals_by
 from pipeline.market.choice.assignment import Assignment
 from pipeline.market.choice.impact import Impact
 from pipeline.market.choice.model import TransportModel
@@ -72,6 +72,8 @@ def assigned(transport: TransportModel, site: int) -> Score:
         "port_lifts": impact.port_lifts[0],
         **{f"from_{source}": lifts[0] for source, lifts in impact.sources().items()},
         "own_lifts_change": impact.own_lifts_change,
+        "haul_miles": impact.haul_miles,
+        "own_haul_miles": impact.own_haul_miles,
         "truck_miles_avoided": -miles["road"],
         "rail_miles_added": miles["rail"],
         "rail_boxes_added": miles["boxes"],
@@ -88,13 +90,20 @@ def assigned(transport: TransportModel, site: int) -> Score:
     return Score(figures, impact.lifts[0], impact.company_change, by_market, by_place, rail_boxes)
 
 
-def scan(transport: TransportModel) -> Scan:
-    """Return what each of the instance's candidates would carry alone, and its main lanes."""
+def scan(transport: TransportModel, region: Collection[str] = ()) -> Scan:
+    """Return what each of the instance's candidates would carry alone, and its main lanes.
+
+    `share_in_region` is the part of a site's lifts that are drayed to or from the named places.
+    """
     terminals = transport.terminals
     found, estimated = scores(transport, range(terminals.candidates))
     names, listed = np.array(terminals.names), terminals.names[: len(found)]
     sites = pd.DataFrame({"site": k} | one.figures for k, one in zip(listed, found, strict=True))
     sites["estimated"] = estimated
+    sites["train_miles"] = transport.instance.network.promised_train_miles[: len(found)]
+    by_place = np.array([one.by_place for one in found])
+    inside = np.isin(transport.instance.network.place_names, list(region))
+    sites["share_in_region"] = per(by_place @ inside, by_place.sum(axis=1))
     today = transport.no_build
     name_of = np.zeros(len(found[0].by_market), np.int64)
     name_of[today.hubs.market] = market_terminals(transport, today)

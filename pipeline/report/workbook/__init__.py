@@ -8,6 +8,7 @@ import pandas as pd
 from xlsxwriter import Workbook
 
 from pipeline.analysis.facts import Appraisal
+from pipeline.report.workbook.accounts_sheet import write_accounts
 from pipeline.report.workbook.input_sheets import write_assumptions, write_cases, write_sites
 from pipeline.report.workbook.result_sheets import write_sensitivity, write_summary
 from pipeline.report.workbook.sheets import TITLE, WARNING, Sheet
@@ -42,20 +43,36 @@ def write_workbook(
 
         summary = sheet("Summary", [38, 17, 72], title)
         assumptions = sheet("Assumptions", [33, 13, 16, 10, 84])
-        plan = sheet("Plan", [30, 11, 13, *[10.5] * 4, 7, 13, 14, 12, 10, 10])
+        plan = sheet("Plan", [30, 11, 13, *[10.5] * 4, 7, 13, 14, 12, 10, 10, *[13] * 5])
         cases = sheet("No-build and build", [46, 19, 19, 19])
-        cash_flow = sheet("Cash flow", [13, 10, 12.5, *[11] * 8, 11.5, 9, 11.5])
-        benefit_cost = sheet("Benefit-cost", [13, 9, *[11.5] * 10, 12.5, 9], "Benefits and costs")
+        cash_flow = sheet("Cash flow", [13, 10, 12.5, *[11] * 8, 11.5, 11.5, 11.5, 11.5])
+        benefit_cost = sheet(
+            "Benefit-cost", [13, 9, *[11.5] * 10, 12.5, 12.5, 9], "Benefits and costs"
+        )
+        accounts = sheet("Accounts", [44, 17, 17, 17, 17]) if appraisal.accounts else None
         lifts = sheet("Lifts", [20, 22, *[11] * (14 if appraisal.phased else 10), *[8.5] * years])
         sensitivity = sheet("Sensitivity", [40, 14, 14, 17, 17, 12, 13, 13, 32])
 
-        names = write_assumptions(assumptions, tables["appraisal_inputs"], phased=bool(opens))
+        names = write_assumptions(
+            assumptions,
+            tables["appraisal_inputs"],
+            phased=bool(opens),
+            promised=bool((tables["appraisal_sites"]["train_miles"] > 0).any()),
+        )
         sites = write_sites(plan, names, tables["appraisal_sites"])
-        write_cases(cases, names, tables, appraisal.lifts, lift_charge)
+        write_cases(cases, names, tables, appraisal, lift_charge)
         calendar, offered = write_lifts(
-            lifts, names, sites, tables["appraisal_lifts"], years, opens
+            lifts,
+            names,
+            sites,
+            tables["appraisal_lifts"],
+            years,
+            opens,
+            for_public=appraisal.for_public,
         )
         flow = write_cash_flow(cash_flow, names, calendar, offered, opens)
-        write_benefit_cost(benefit_cost, names, flow)
+        case = write_benefit_cost(benefit_cost, names, flow)
+        if accounts:
+            write_accounts(accounts, names, flow, case)
         write_summary(summary, names, flow, appraisal)
         write_sensitivity(sensitivity, tables)

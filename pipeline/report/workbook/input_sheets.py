@@ -1,11 +1,13 @@
 """The sheets that an analyst changes. Formulas elsewhere refer to their cells by name."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from pipeline.report.workbook.formulas import Formula, filled, total
+from pipeline.analysis.facts import Appraisal
+from pipeline.report.workbook.formulas import Formula, filled, if_positive, total
 from pipeline.report.workbook.sheets import (
     CENTS,
     COUNT,
@@ -31,8 +33,12 @@ _LOCKED = (
 )
 
 
-def write_assumptions(sheet: Sheet, inputs: pd.DataFrame, *, phased: bool) -> Names:
-    locked = _LOCKED if phased else (*_LOCKED, "second_phase_share")
+def write_assumptions(sheet: Sheet, inputs: pd.DataFrame, *, phased: bool, promised: bool) -> Names:
+    locked = [
+        *_LOCKED,
+        *["second_phase_share"] * (not phased),
+        *["train_mile_cost"] * (not promised),
+    ]
     sheet.line(
         "Change a shaded cell, and the other sheets follow. The rest are locked: to change one, "
         "run the study again. Do that too for a new charge for a lift, which deters no shipper "
@@ -90,6 +96,13 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
         "variable_cost": GridColumn("Own cost of a lift", CENTS, is_input=True),
         "revenue": GridColumn("Own charge for a lift", CENTS, is_input=True),
     }
+    stated = {
+        "stated_cost": GridColumn("Own construction cost", DOLLARS, is_input=True),
+        "stated_capacity": GridColumn("For a capacity of", COUNT),
+        "size_limit": GridColumn("Most capacity", COUNT),
+        "train_miles": GridColumn("Promised train-miles", COUNT, is_input=True),
+    }
+    stated = {key: column for key, column in stated.items() if (sites[key] > 0).any()}
     sheet.heading("New and added capacity")
     grid = Grid(
         sheet,
@@ -104,6 +117,7 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
             ),
             GridColumn("Charge less cost", CENTS),
             GridColumn("For each lift", CENTS),
+            *stated.values(),
         ],
     )
     cells = {}
@@ -111,12 +125,17 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
         grid.put("Site", row["site"])
         today = grid.put("Capacity today", row["capacity_today"])
         is_new = today.value is None
-        own = {key: grid.put(column.title, row[key]) for key, column in given.items()}
+        own = {key: grid.put(column.title, row[key]) for key, column in (given | stated).items()}
         capacity, index = own["capacity"], filled(own["cost_index"], 1)
         grid.put("Acres", capacity / names["lifts_per_acre"])
-        dearer = index * names["construction_multiple"]
-        fixed = grid.put("Fixed part", dearer * names["construction_fixed"] if is_new else 0)
-        per_lift = names["construction_per_lift" if is_new else "expansion_per_lift"]
+        per_lift, scale = names["construction_per_lift" if is_new else "expansion_per_lift"], index
+        fixed_part = scale * names["construction_fixed"]
+        if row["stated_cost"] >= 0:  # It scales both parts alike.
+            usual = names["construction_fixed"] + per_lift * own["stated_capacity"]
+            scale = if_positive(usual, own["stated_cost"] / usual, 0)
+            fixed_part = own["stated_cost"] - scale * per_lift * own["stated_capacity"]
+        dearer = scale * names["construction_multiple"]
+        fixed = grid.put("Fixed part", fixed_part * names["construction_multiple"] if is_new else 0)
         grid.put("Construction", fixed + dearer * per_lift * capacity)
         per_lift = grid.put("For each lift", dearer * per_lift)
         running = index * filled(own["fixed_cost"], names["operating_cost"])
@@ -127,18 +146,25 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
         cells[row["site"]] = {"capacity": capacity, "handling": handling} | (
             {"fixed": fixed, "per_lift": per_lift} if is_new else {"today": today}
         )
+        if math.isfinite(row["size_limit"]):
+            cells[row["site"]]["limit"] = own["size_limit"]
         sheet.end_row(row["site"], sheet.widths[0])
-    summed = ("Capacity", "Acres", "Fixed part", "Construction", "Operating cost")
+    summed = ["Capacity", "Acres", "Fixed part", "Construction", "Operating cost"]
+    summed += ["Promised train-miles"] * ("train_miles" in stated)
     totals = grid.foot("Total", {title: total(grid[title]) for title in summed})
     for title in summed:
-        name = f"total_{title.lower().replace(' ', '_')}"
+        name = f"total_{title.lower().replace(' ', '_').replace('-', '_')}"
         names[name] = sheet.named(name, totals[title])
     sheet.end_row()
     return cells
 
 
 def write_cases(
-    sheet: Sheet, names: Names, tables: Mapping[str, pd.DataFrame], lifts: float, lift_charge: float
+    sheet: Sheet,
+    names: Names,
+    tables: Mapping[str, pd.DataFrame],
+    appraisal: Appraisal,
+    lift_charge: float,
 ) -> None:
     """Set the network without the plan beside that with it, and name the differences."""
     sheet.line(
@@ -160,8 +186,10 @@ def write_cases(
         return names[name]
 
     sheet.heading("From the study")
-    add("modelled_lifts", "Lifts that these figures are for", lifts, COUNT)
+    add("modelled_lifts", "Lifts that these figures are for", appraisal.lifts, COUNT)
     add("lift_charge", "What shippers pay for a lift", lift_charge, CENTS, "It is in their bills.")
+    if "margin_share" in names:
+        add("haul_price", "Price of the mean container's line haul", appraisal.haul_price, CENTS)
     truck_kg, rail_kg = (
         add(
             key,

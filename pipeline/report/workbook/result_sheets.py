@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipeline.analysis.facts import Appraisal
 from pipeline.report import verdict
+from pipeline.report.summary import value_label
 from pipeline.report.workbook.formulas import Formula, Term, if_positive, most, span
 from pipeline.report.workbook.sheets import (
     COUNT,
@@ -28,6 +29,7 @@ _CELLS = {
     "Forecast of lifts": "Multiple of the forecast",
     "Construction cost": "Multiple of the construction cost",
     "Margin on the line haul": "Margin on the line haul",
+    "Cost of promised trains": "Running a promised train",
     "Cost of a lift": "Cost of a lift, and any on Plan",
     "Operating cost and upkeep": "Both of those, and any on Plan",
     "Growth of freight": "Growth from the first year",
@@ -60,7 +62,7 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
     )
     resized: list[_Figure] = []
     # The value of an expansion or of a second phase is not in proportion to the freight.
-    if fixed and not appraisal.expanded:
+    if fixed and not (appraisal.expanded or appraisal.stated_size or appraisal.for_public):
         forecast = names["forecast_lifts"] * names["forecast_multiple"]
         lifts = if_positive(npv - fixed, most(forecast * fixed / (fixed - npv), 0), "none")
         resized = [("Break-even lifts, resized", lifts, COUNT, "With capacity scaled to match.")]
@@ -83,7 +85,7 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
             ("Acres", names["total_acres"], COUNT, ""),
             ("Construction cost", names["total_construction"], DOLLARS, ""),
         ],
-        "For the railroad": [
+        "For the sponsor and the railroad together" if appraisal.accounts else "For the railroad": [
             ("Net present value", npv, DOLLARS, "The first year is not discounted."),
             ("Internal rate of return", irr, PERCENT, ""),
             ("Payback year", payback, YEAR, "Before discounting, and with the residual value."),
@@ -116,11 +118,12 @@ def write_summary(sheet: Sheet, names: Names, flow: Grid, appraisal: Appraisal) 
 
 def _as_run(appraisal: Appraisal) -> list[_Figure]:
     """Return the figures that take random draws, a search or the market model."""
+    value = value_label(appraisal)
     return [
         ("Chance of a loss", appraisal.risk_of_loss, PERCENT, "With every error counted."),
-        ("Net present value, 10th percentile", appraisal.npv_p10, DOLLARS, ""),
-        ("Net present value, median", appraisal.npv_p50, DOLLARS, ""),
-        ("Net present value, 90th percentile", appraisal.npv_p90, DOLLARS, ""),
+        (f"{value}, 10th percentile", appraisal.npv_p10, DOLLARS, ""),
+        (f"{value}, median", appraisal.npv_p50, DOLLARS, ""),
+        (f"{value}, 90th percentile", appraisal.npv_p90, DOLLARS, ""),
         ("Lifts, 10th percentile", appraisal.lifts_p10, COUNT, ""),
         ("Lifts, 90th percentile", appraisal.lifts_p90, COUNT, ""),
         (
@@ -179,6 +182,7 @@ def write_sensitivity(sheet: Sheet, tables: Mapping[str, pd.DataFrame]) -> None:
                 "capacity": GridColumn("Capacity", COUNT),
                 "construction_cost": GridColumn("Construction", DOLLARS),
                 "npv": npv,
+                "public_npv": GridColumn("Public's net gain", DOLLARS),
                 "benefit_cost_ratio": ratio,
                 "risk_of_loss": GridColumn("Chance of a loss", PERCENT),
                 "chance_of_beating": GridColumn("Chance that it beats the first", PERCENT),

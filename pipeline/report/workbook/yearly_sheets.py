@@ -40,10 +40,13 @@ def write_lifts(
     table: pd.DataFrame,
     years: int,
     opens: int | None,
+    *,
+    for_public: bool,
 ) -> tuple[list[Formula], Grid]:
     """Write the lifts of each site in each scenario. Return the years' cells, and the table.
 
     `opens` is the position of the year in which a second phase may open, if there may be one.
+    It is built for the company's gain, or if the plan is chosen `for_public`, for the public's.
     """
     sheet.line(
         "Lifts are the demand times growth, less any capacity today, times the share won, up to "
@@ -92,7 +95,8 @@ def write_lifts(
     at_start = (1 + names["forecast_growth"]) ** (names["start_year"] - names["design_year"])
     growth = [at_start * (1 + names["growth"]) ** at for at in range(years)]
     grown = across("Growth", growth, FACTOR)
-    factors = [1 / (1 + names["discount_rate"]) ** at for at in range(years)]
+    rate = names["public_discount_rate" if for_public else "discount_rate"]
+    factors = [1 / (1 + rate) ** at for at in range(years)]
     discount = across("Discount factor", factors, FACTOR) if opens else []
     grid = Grid(sheet, [*columns, *(GridColumn(_lifts_in(at), COUNT) for at in range(years))])
     grid.keep_in_view(2)
@@ -104,7 +108,8 @@ def write_lifts(
     ]
     sheet.row += 1
 
-    margin = names["lift_revenue"] - names["lift_cost"] + names["line_haul_margin"] / 2
+    margin, by_haul = names["lift_revenue"] - names["lift_cost"], "margin_share" in names
+    margin = margin if by_haul else margin + _half_margin(names)
     for row in table.to_dict("records"):
         site, premium = sites[row["site"]], row["own_premium_per_lift"]
         grid.put("Scenario", row["scenario"])
@@ -119,10 +124,18 @@ def write_lifts(
         capacity = grid.put("Capacity", site["capacity"])
         grid.put("Charge less cost", site["handling"])
         earned = grid.put("Lifts at existing, a lift", row["own_lifts_per_lift"]) * margin
+        if by_haul:
+            earned = earned + names["margin_share"] * row["own_haul_price_per_lift"]
         earned = grid.put("Earned there, a lift", earned + premium if premium else earned)
         second: Term = 0
         if opens and "today" not in site:
-            per_lift = site["handling"] + names["line_haul_margin"] / 2 + earned
+            per_lift = site["handling"] + _half_margin(names) + earned
+            if for_public:
+                benefits, modelled = (
+                    reduce(add, _yearly_benefits(names).values()),
+                    names["modelled_lifts"],
+                )
+                per_lift = if_positive(modelled, benefits / modelled, 0)
             excess = [demand * growth - capacity for growth in grown[opens:]]
             second = _write_second_phase(grid, names, site, excess, per_lift, discount[opens - 1 :])
         elif opens:
@@ -157,7 +170,10 @@ def _write_second_phase(
     `excess` is the freight above the first phase in each year from its opening. `discount` starts
     a year earlier, when it is built.
     """
-    wanted = grid.put("Room wanted", most(excess[min(SIZED_AHEAD, len(excess) - 1)], 0))
+    wanted = excess[min(SIZED_AHEAD, len(excess) - 1)]
+    if "limit" in site:
+        wanted = least(wanted, site["limit"] - site["capacity"])
+    wanted = grid.put("Room wanted", most(wanted, 0))
     cost = site["fixed"] * names["second_phase_share"] + site["per_lift"] * wanted
     paid, *later = discount
     served = [
@@ -169,6 +185,13 @@ def _write_second_phase(
     capacity = grid.put("Second phase", if_positive(gain, wanted, 0))
     grid.put("Its cost", if_positive(capacity, cost, 0))
     return capacity
+
+
+def _half_margin(names: Names) -> Formula:
+    """Return the margin on the line haul that each of the sites' lifts earns."""
+    if "margin_share" in names:
+        return names["margin_share"] * names["haul_price"] / 2
+    return names["line_haul_margin"] / 2
 
 
 def dollars_of(names: Names) -> str:
@@ -195,6 +218,8 @@ def write_cash_flow(
         "Residual value",
         "Grant",
     ]
+    train_miles = names.get("total_promised_train_miles")
+    parts += ["Promised trains"] * bool(train_miles)
     flow = Grid(
         sheet,
         [
@@ -219,13 +244,15 @@ def write_cash_flow(
         amounts: list[Term] = [
             -second if at + 1 == opens else 0 if running else -cost / building,
             sum_product(*made, lifts["Charge less cost"]),
-            lifted * names["line_haul_margin"] / 2,
+            lifted * _half_margin(names),
             sum_product(*made, lifts["Earned there, a lift"]),
             -names["total_operating_cost"] if running else 0,
             -built * names["upkeep"] if running else 0,
             left if date is calendar[-1] else 0,
             0 if at else names["grant"],
         ]
+        if train_miles:
+            amounts.append(-train_miles * names["train_mile_cost"] if running else 0)
         net = flow.put("Net", total([flow.put(*part) for part in zip(parts, amounts, strict=True)]))
         flow.put("Cumulative", flow["Cumulative"][-1] + net if at else net)
         factor = 1 / (1 + names["discount_rate"]) ** (year - names["start_year"])
@@ -239,14 +266,14 @@ def write_cash_flow(
         return flow
     owning = worth["Construction"] + worth["Upkeep"] + worth["Residual value"]
     idle = if_positive(cost, owning * names["total_fixed_part"] / cost, 0) + worth["Operating cost"]
-    idle = idle + worth["Grant"]
+    idle = idle + worth["Grant"] + (worth["Promised trains"] if train_miles else 0)
     sheet.put(0, "Of which, costs that do not depend on size", NOTE)
     cell = sheet.put(flow.columns["Net"][0], idle, NOTE | {"num_format": THOUSANDS})
     names["value_of_fixed_costs"] = sheet.named("value_of_fixed_costs", cell)
     return flow
 
 
-def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> None:
+def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> Grid:
     sheet.line(
         f"Thousands of {dollars_of(names)}. Benefits come from the sheet of no-build and build, "
         "in step with the lifts. The cost of lifts is what shippers do not pay of it. Operating "
@@ -254,20 +281,11 @@ def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> None:
         "The railroad's earnings are left out, so nothing that it takes from another carrier is "
         "a benefit."
     )
-    road, rail = names["truck_miles_avoided"], names["rail_miles_added"]
-
-    def by_mile(harm: str) -> Formula:
-        saved, added = road * names[f"public_truck_{harm}"], names.get(f"public_rail_{harm}")
-        return saved - rail * added if added else saved
-
-    carbon = names["co2_tonnes_avoided"] * names["public_carbon_price"]
-    yearly = {
-        "Shippers' savings": names["shipper_saving"],
-        **{harm.title(): by_mile(harm) for harm in ("congestion", "pavement", "safety", "noise")},
-        "Emissions": by_mile("emissions") + carbon,
-        "Cost of lifts": -names["lifts_added"] * most(names["lift_cost"] - names["lift_charge"], 0),
-    }
-    parts = (*yearly, "Operating cost", "Residual value", "Benefits", "Construction")
+    yearly, trains = (
+        _yearly_benefits(names),
+        ["Promised trains"] * ("Promised trains" in flow.columns),
+    )
+    parts = (*yearly, "Operating cost", *trains, "Residual value", "Benefits", "Construction")
     columns = [
         GridColumn("Year", YEAR),
         GridColumn("Share of forecast", "0%"),
@@ -283,7 +301,7 @@ def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> None:
         )
         benefits = [case.put(title, share * value) for title, value in yearly.items()]
         benefits.append(case.put("Operating cost", flow["Operating cost"][at] + flow["Upkeep"][at]))
-        benefits.append(case.put("Residual value", flow["Residual value"][at]))
+        benefits += [case.put(title, flow[title][at]) for title in (*trains, "Residual value")]
         case.put("Benefits", total(benefits))
         case.put("Construction", -flow["Construction"][at])
         age = year - names["start_year"]
@@ -296,6 +314,24 @@ def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> None:
         ("public_savings", "Shippers' savings"),
     ):
         names[name] = sheet.named(name, worth[title])
+    return case
+
+
+def _yearly_benefits(names: Names) -> Names:
+    """Return a year's benefits by item, if the plan lifts all of its forecast."""
+    road, rail = names["truck_miles_avoided"], names["rail_miles_added"]
+
+    def by_mile(harm: str) -> Formula:
+        saved, added = road * names[f"public_truck_{harm}"], names.get(f"public_rail_{harm}")
+        return saved - rail * added if added else saved
+
+    carbon = names["co2_tonnes_avoided"] * names["public_carbon_price"]
+    return {
+        "Shippers' savings": names["shipper_saving"],
+        **{harm.title(): by_mile(harm) for harm in ("congestion", "pavement", "safety", "noise")},
+        "Emissions": by_mile("emissions") + carbon,
+        "Cost of lifts": -names["lifts_added"] * most(names["lift_cost"] - names["lift_charge"], 0),
+    }
 
 
 def _present_values(grid: Grid, titles: Sequence[str]) -> Names:

@@ -119,7 +119,8 @@ def test_every_setting_is_listed_with_what_it_rests_on():
     tables = appraised(two_sites(), finance=finance, forecast_growth=0.02)[1]
     inputs = tables["appraisal_inputs"].set_index("key")
     keys = {*Finance.model_fields, *(f"public.{name}" for name in PublicRates.model_fields)}
-    assert set(inputs.index) == keys - {"public", "ramp_up", "phased"} | {"ramp_up.1", "ramp_up.2"}
+    keys -= {"phased", "sponsor", "margin_confirmed", "margin_share"}  # no figure, or not in use
+    assert set(inputs.index) == keys - {"public", "ramp_up"} | {"ramp_up.1", "ramp_up.2"}
     assert inputs.index[inputs["basis"] == "study"].tolist() == ["lift_cost", "public.truck_noise"]
     assert inputs.loc["line_haul_margin", "basis"] == "assumed"
     assert inputs.loc["growth", "value"] == 0.02

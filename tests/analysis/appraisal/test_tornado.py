@@ -9,7 +9,7 @@ from pipeline.analysis.appraisal.solved import valued
 from pipeline.analysis.appraisal.tornado import tornado
 from pipeline.errors import InputError
 from pipeline.siting.problem import SitingProblem
-from pipeline.study.settings import Emissions
+from pipeline.study.finance import Emissions
 from pipeline.study.solver import Options
 from tests.market.worlds import SHIPPED, RandomMarket
 

@@ -1,0 +1,79 @@
+"""What a sponsor asks of an appraisal, in words: about its shuttle, its partner and its site."""
+
+from pipeline.analysis.facts import Appraisal
+from pipeline.report.formats import brief_percent, rounded, rounded_dollars
+
+ALIKE = 0.1  # assumed: two values this near each other, as a part of one, cannot be told apart
+
+
+def notes(appraisal: Appraisal) -> dict[str, str]:
+    """Return the paragraphs that apply to a study, by name, in the order in which to read them."""
+    paragraphs = {
+        "shuttle-share": _shuttle(appraisal),
+        "railroad-partner": _railroad(appraisal),
+        "in-region": _in_region(appraisal),
+        "nearby": _nearby(appraisal),
+    }
+    return {name: text for name, text in paragraphs.items() if text}
+
+
+def _shuttle(appraisal: Appraisal) -> str:
+    if not (shuttle := appraisal.shuttle):
+        return ""
+    boxes, even = shuttle.port_boxes, appraisal.break_even_lifts
+    there = f"The {shuttle.port} has {rounded(boxes)} boxes a year within 100 miles of the site."
+    if even is None:
+        return f"{there} At this size, no share of them would let the shuttle break even."
+    if even > boxes:
+        return f"{there} To break even, the shuttle needs more than all of them."
+    low, high = map(brief_percent, shuttle.real_shares)
+    return (
+        f"{there} To break even, the shuttle needs {even / boxes:.0%} of that number. Five working "
+        f"shuttles won from {low} to {high} of theirs, and two failures almost none."
+    )
+
+
+def _railroad(appraisal: Appraisal) -> str:
+    if not (accounts := appraisal.accounts):
+        return ""
+    gain = rounded_dollars(abs(accounts.railroad_unpaid))
+    answer = f"The railroad would want to run the trains: it gains {gain} in present value."
+    if accounts.yearly_payment:
+        answer = (
+            f"The railroad would not want to run the trains, as it loses {gain} in present value. "
+            f"A payment of {rounded_dollars(accounts.yearly_payment)} a year would make that up."
+        )
+    paying = ", with that payment" * bool(accounts.yearly_payment)
+    return (
+        f"{answer} The sponsor's own account {'gains' if accounts.sponsor >= 0 else 'loses'} "
+        f"{rounded_dollars(abs(accounts.sponsor))}{paying}."
+    )
+
+
+def _in_region(appraisal: Appraisal) -> str:
+    share = appraisal.share_in_region
+    if share is None or appraisal.project or not appraisal.for_public:
+        return ""
+    return (
+        f"Shippers in the study's states make {share:.0%} of the lifts. In that proportion, "
+        f"{rounded_dollars(share * (appraisal.public_benefits or 0.0))} of the public's benefits "
+        "would fall within them."
+    )
+
+
+def _nearby(appraisal: Appraisal) -> str:
+    if not appraisal.project:
+        return ""
+    if not (site := appraisal.nearby):
+        return "No other county nearby could take the same project."
+    where = f"{site.name}, {site.miles:.0f} miles away"
+    worth = f"{rounded_dollars(site.npv)}, against {rounded_dollars(appraisal.value)} here"
+    if site.npv <= appraisal.value:
+        return (
+            f"No better site lies nearby. At the next best, {where}, the project is worth {worth}."
+        )
+    if site.npv < 0:
+        return f"The project would lose less in {where}, but would not pay there either: {worth}."
+    if site.npv - appraisal.value < ALIKE * abs(appraisal.value):
+        return f"No clearly better site lies nearby. In {where}, the project is worth {worth}."
+    return f"A better site may lie nearby. In {where}, the same project is worth {worth}."
