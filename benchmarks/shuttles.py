@@ -75,7 +75,9 @@ def main() -> None:
         points = read_table(folder / "outputs/places/points.parquet")
     shipped, real = opened(instance, options), sites()["lifts"]
     lanes = instance.lanes.assign(tons=1.0)
-    checks = (shuttles.tables(one, lanes, points, 1.0)["shuttles"] for one in shipped.values())
+    checks = (
+        shuttles.tables(one, lanes, points, np.ones(1))["shuttles"] for one in shipped.values()
+    )
     boxes = pd.concat(checks).set_index("site")["port_boxes"]
     flat_rate = options.changed(cost=dict(options.cost or ()) | {"short_port_factor": 1})
     # The rule gives each the median share that the other working shuttles won.

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import sys
 
 import openpyxl
 import pandas as pd
@@ -21,7 +22,13 @@ AS_PROJECT = [f"opportunities.like={json.dumps(NAME)}", f"solver.must_open={json
 CASES = {
     "siding": ({"capacity": 20_000, "construction_cost": 3e6}, AS_PROJECT),
     "shuttle": (
-        {"capacity": 9_000, "max_capacity": 12_000, "construction_cost": 5e6}
+        {
+            "capacity": 9_000,
+            "variable_cost": 55,
+            "revenue": 45,
+            "max_capacity": 12_000,
+            "construction_cost": 5e6,
+        }
         | {"serves": "port of charleston", "trains_per_week": 6},
         [*AS_PROJECT, *PUBLIC, "finance.grant=1e6", "finance.discount_rate=0.1"],
     ),
@@ -97,6 +104,28 @@ def test_a_state_scores_each_railroad_and_ranks_by_the_publics_gain(runs):
     assert 0 < results.appraisal.share_in_region < 1
     assert best["share_in_region"] == pytest.approx(results.appraisal.share_in_region, abs=0.05)
     assert "Check this" not in page(results)
+
+
+def whatif(results, *words):
+    study = results.folder.parent / "study.toml"
+    settings = [*COARSE, "opportunities.count=3", *CASES["state"][1]]
+    flags = [word for setting in settings for word in ("--set", setting)]
+    command = [sys.executable, "-m", "flows.cli", "whatif", words[0], study, *words[1:]]
+    return subprocess.run([*command, *flags, "--no-prefect"], capture_output=True, text=True)
+
+
+def test_a_states_what_ifs_compare_the_publics_gain_or_are_refused(runs):
+    asked = whatif(runs["state"], "sites", "--site", "Spartanburg County, SC")
+    assert "Name 'Spartanburg County, SC (CSX)' or" in " ".join(asked.stderr.split())
+    said = whatif(runs["state"], "sites", "--site", "Spartanburg County, SC (CSX)").stdout
+    assert "Public's net gain" in said
+    assert "chosen for its regret" not in said
+    with pytest.raises(pipeline.InputError, match="loss from a closure is not valued"):
+        pipeline.sweep(
+            runs["state"].folder.parent / "study.toml",
+            {"terminals.closed": [[], ["NS Charleston SC"]]},
+            overrides=CASES["state"][1],
+        )
 
 
 def test_libreoffice_reproduces_the_values_and_the_three_accounts(runs, tmp_path):

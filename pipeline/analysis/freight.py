@@ -112,7 +112,7 @@ def fresh_draws(
     plan: Plan, impact: Impact, lanes: pd.DataFrame, growth: pd.DataFrame
 ) -> pd.DataFrame:
     """Return the built plan's lifts and profit in random futures around the base forecast."""
-    count, worth, gained = growth.shape[1], plan.economics.worth, impact.lanes_gained
+    count, worth, gained = growth.shape[1], plan.economics.worth(plan.sites), impact.lanes_gained
     draws = LaneDraws.of(growth, lanes, lanes["containers"].to_numpy(np.float64))
     futures = Scenarios(
         tuple(growth.columns), np.full(count, 1 / count), (), np.full(count, np.nan), draws

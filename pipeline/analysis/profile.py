@@ -44,7 +44,7 @@ class SiteProfile:
     capacity: float
     expected_profit: float
     construction_cost: float | None = None
-    npv: float | None = None
+    npv: float | None = None  # to whoever the plans are chosen for
     risk_of_loss: float | None = None
 
     @property
@@ -74,8 +74,8 @@ def profile(study: Study, problem: SitingProblem, plan: Plan, lifts_sigma: float
     drayed, saved = _drayage(impact)
     cost = npv = risk = None
     if study.finance:
-        figures = valued(problem, plan, study.emissions).headline()
-        cost, npv = figures["construction_cost"], figures["npv"]
+        valuation = valued(problem, plan, study.emissions)
+        cost, npv = valuation.headline()["construction_cost"], valuation.value
         risk = risk_of_loss(plan, lifts_sigma, study.monte_carlo.seed)
     markets = trains["site_lanes"]
     return SiteProfile(

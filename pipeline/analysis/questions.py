@@ -68,7 +68,7 @@ def analyse(
     if len(test := accuracy.backtest(transport.today)):
         tables["backtest"] = test
     error, described = accuracy.forecast_error(test, problem.options), services.apply_to(transport)
-    served = plan.share_served(transport.scenarios.probability)
+    served = plan.shares_served(transport.scenarios.probability)
     if described and plan.sites:
         tables |= services.tables(impact, error.median_factor, served)
         tables |= shuttles.tables(impact, lanes, points, served)
@@ -95,7 +95,7 @@ def analyse(
             "share_in_region": float(lifts[inside].sum() / (lifts.sum() or 1.0))
         }
         if counties is not None and study.project and (study.project,) == appraisal.sites:
-            tables["competitors"] = neighbours.competitors(impact, served)
+            tables["competitors"] = neighbours.competitors(impact, served.item())
             nearby = neighbours.best_nearby(counties, ranking_column(study), impact, study.project)
             about |= {"project": study.project, "nearby": nearby}
         if "shuttles" in tables and len(plan.sites) == 1:

@@ -37,7 +37,7 @@ def rival_follows(plan: Plan, impact: Impact, lifts_sigma: float, seed: int) -> 
     if not (rivals := rivals_in_catchment(impact, site)):
         return pd.DataFrame()
     railroad = max(rivals, key=rivals.__getitem__)
-    counted = _counted_beside(impact, site, railroad, plan.economics.worth)
+    counted = _counted_beside(impact, site, railroad, plan.economics.worth(plan.sites))
     followed = replace(plan, lifts=counted[:-1], elsewhere=counted[-1])
     row: dict[str, object] = {
         "site": transport.terminals.names[site],

@@ -18,15 +18,18 @@ def apply_to(transport: TransportModel) -> bool:
     return bool(transport.options.trains) or len(transport.instance.network.services.start) > 0
 
 
-def tables(impact: Impact, error: float, served: float = 1.0) -> dict[str, pd.DataFrame]:
+def tables(impact: Impact, error: float, served: Floats | float = 1.0) -> dict[str, pd.DataFrame]:
     """Return `services` and `site_lanes`, for expected containers that may be `error` times off.
 
     A terminal that is expanded is shown with all of its freight. Sites of a stated size have room
-    for only the part `served` of theirs.
+    for only the part `served` [site] of theirs.
     """
     transport, trains = impact.transport, impact.transport.options.trains or Trains()
     names = [transport.terminals.names[site] for site in impact.sites]
-    flows, lifts = served * impact.site_flows(), served * impact.after.lifts[list(impact.sites)]
+    flows, lifts = (
+        np.reshape(served, (-1, 1)) * impact.site_flows(),
+        served * impact.after.lifts[list(impact.sites)],
+    )
     outbound, inbound = flows.sum(axis=2)
     # A move between two new sites is a lift at each, so each has half of its saving.
     lifted = impact.lane_lifts.sum(axis=0)
@@ -48,18 +51,21 @@ def tables(impact: Impact, error: float, served: float = 1.0) -> dict[str, pd.Da
             "settled_lifts": lifts,  # A released column: every figure is now at equilibrium.
         }
     )
-    return {"services": services, "site_lanes": _lanes(impact, names, flows, trains, served)}
+    return {
+        "services": services,
+        "site_lanes": _lanes(impact, names, flows, trains, np.reshape(served, (-1, 1))),
+    }
 
 
 def _lanes(
-    impact: Impact, names: list[str], flows: Floats, trains: Trains, served: float
+    impact: Impact, names: list[str], flows: Floats, trains: Trains, served: Floats
 ) -> pd.DataFrame:
     transport, after = impact.transport, impact.after
     hubs, priced = after.hubs, bool(transport.options.cost)
     miles = hubs.haul_miles
     main = [hubs.hub[np.argmax(hubs.membership * (hubs.terminal == site))] for site in impact.sites]
     each = impact.lane_lifts.sum(axis=(0, 1)) * transport.scenarios.expected[impact.lanes]
-    saving = np.divide(served * impact.lane_savings, each, out=np.zeros(len(each)), where=each > 0)
+    saving = np.divide(impact.lane_savings, each, out=np.zeros(len(each)), where=each > 0)
     lanes = lanes_by_market(
         transport,
         names,
@@ -68,7 +74,9 @@ def _lanes(
         inbound=flows[1],
         lifts=flows.sum(axis=0),
         rail_miles=flows[0] * miles[main] + flows[1] * miles.T[main],
-        saving_per_container=(impact.site_flows(saving) if priced else flows * np.nan).sum(axis=0),
+        saving_per_container=(served * impact.site_flows(saving) if priced else flows * np.nan).sum(
+            axis=0
+        ),
     )
     for total in ("rail_miles", "saving_per_container"):
         lanes[total] /= lanes["lifts"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.facts import Shuttle
+from pipeline.arrays import Floats
 from pipeline.earth import great_circle_miles
 from pipeline.errors import CAUTION
 from pipeline.market.choice.impact import Impact
@@ -30,38 +31,41 @@ REAL_SHUTTLES = {
 
 
 def tables(
-    impact: Impact, lanes: pd.DataFrame, points: pd.DataFrame, served: float
+    impact: Impact, lanes: pd.DataFrame, points: pd.DataFrame, served: Floats
 ) -> dict[str, pd.DataFrame]:
     """Return `shuttles`, with a row for each that the plan builds, and `real_shuttles`.
 
     `lanes` has the `tons` of the instance's lanes, and `points` has each place's name and point.
-    The sites have room for the part `served` of the lifts on offer.
+    The sites have room for the part `served` [site] of the lifts on offer.
     """
     services = impact.transport.instance.network.services
     rows = np.flatnonzero(services.is_shuttle & np.isin(services.start, impact.sites))
     if not len(rows):
         return {}
     places = points.set_index("place")
-    shuttles = pd.DataFrame([_described(impact, row, lanes, places) for row in rows.tolist()])
-    shuttles["lifts"] *= served
+    shuttles = pd.DataFrame(
+        [_described(impact, row, lanes, places, served) for row in rows.tolist()]
+    )
     for one in shuttles[shuttles["changes_railroad"]].itertuples():
         log.warning(
             f"{CAUTION}The railroad of {one.site} has no listed yard at the {one.port}, so every "
             f"box changes railroad to reach {one.yard}. If it has one there, add it and run again."
         )
     real = pd.DataFrame(REAL_SHUTTLES, ["lifts", "port_boxes"]).T.reset_index(names="shuttle")
-    return {
-        name: table.assign(share=table["lifts"] / table["port_boxes"].where(lambda n: n > 0))
-        for name, table in {"shuttles": shuttles, "real_shuttles": real}.items()
-    }
+    shuttles["share"] = shuttles["port_lifts"] / shuttles["port_boxes"].where(lambda n: n > 0)
+    real["share"] = real["lifts"] / real["port_boxes"]
+    return {"shuttles": shuttles, "real_shuttles": real}
 
 
 def summary(found: Mapping[str, pd.DataFrame], break_even_lifts: float | None) -> Shuttle:
-    """Sum up a plan that is one shuttle, from its `tables`."""
+    """Sum up a plan that is one shuttle, from its `tables`.
+
+    A yard in the port's city also loads domestic freight, which is taken to keep its proportion.
+    """
     row, real = found["shuttles"].iloc[0], found["real_shuttles"]["share"][:WORKING]
-    needed = (
-        break_even_lifts / row["port_boxes"] if break_even_lifts and row["port_boxes"] else None
-    )
+    needed = None
+    if break_even_lifts is not None and row["port_boxes"] and row["lifts"]:
+        needed = break_even_lifts * row["share"] / row["lifts"]
     return Shuttle(
         port=row["port"],
         port_boxes=row["port_boxes"],
@@ -71,11 +75,11 @@ def summary(found: Mapping[str, pd.DataFrame], break_even_lifts: float | None) -
 
 
 def _described(
-    impact: Impact, row: int, lanes: pd.DataFrame, places: pd.DataFrame
+    impact: Impact, row: int, lanes: pd.DataFrame, places: pd.DataFrame, served: Floats
 ) -> dict[str, object]:
     network, terminals = impact.transport.instance.network, impact.transport.terminals
     site, yard = network.services.start[row], network.services.end[row]
-    port = terminals.serves[site]
+    port, at = terminals.serves[site], impact.sites.index(site)
     (at_port,) = np.nonzero(network.ports.of_lane == network.ports.names.index(port))
     ends = lanes.iloc[at_port].astype({"origin": "str", "destination": "str"})
     imported = (ends["origin"] == port).to_numpy()
@@ -90,7 +94,8 @@ def _described(
         "changes_railroad": terminals.railroads[site].isdisjoint(terminals.railroads[yard]),
         "rail_miles": network.rail_miles[site, yard],
         "trains_per_week": terminals.trains_per_week[site],
-        "lifts": impact.after.lifts[site],
+        "lifts": impact.after.lifts[site] * served[at],
+        "port_lifts": impact.port_lifts[at] * served[at],
         "port_boxes": impact.transport.scenarios.expected[at_port] @ near,
         "import_share": tons[imported].sum() / tons.sum() if tons.any() else np.nan,
     }

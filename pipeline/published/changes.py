@@ -93,6 +93,7 @@ def _figures(entry: Entry) -> dict[str, str]:
         "Sites": _sites(entry),
         "Verdict": _verdict(entry),
         "Net present value": formats.dollars(entry.npv),
+        "Public's net gain": formats.dollars(entry.public_npv),
         "Chance of a loss": formats.percent(entry.risk),
         "Expected profit a year": formats.dollars(entry.profit),
         "Capacity": formats.count(sum(entry.added.values())),

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.report.formats import brief_dollars, count
+from pipeline.report.summary import PUBLIC_GAIN
 
 LAND = "#fbfaf7"
 _WIDE = "#efece2"
@@ -57,7 +58,7 @@ def shadings_of(
     )
     limits = _limits(lifts[~np.isnan(lifts)], _TOWARDS_THE_TOP)
     classes = {
-        "Public's net gain" if for_public else "Net present value": _about(0, npv, brief_dollars),
+        PUBLIC_GAIN if for_public else "Net present value": _about(0, npv, brief_dollars),
         "Lifts a year": _classes(lifts, limits, _LIFTS[-len(limits) - 1 :], count),
         "Benefit-cost ratio": _about(1, ratio, "{:g}".format),
     }

@@ -21,6 +21,7 @@ from pipeline.report.formats import percent, rounded, rounded_dollars
 from pipeline.report.geography import outline_of
 from pipeline.report.outlines import Outlines
 from pipeline.report.style import CARRIER_COLOURS, CHOSEN, INK, MUTED, RULE, chart, save_png
+from pipeline.report.summary import PUBLIC_GAIN
 from pipeline.sources.counties import county_shapes
 
 _SHADES = LinearSegmentedColormap.from_list("lifts", ["#ffffff", "#9fd0c7", "#1d6f67"])
@@ -60,6 +61,7 @@ class SideBySide:
     counties: pd.DataFrame  # county and place
     whole_network: bool  # whether the change at the company's other terminals is counted
     notes: Sequence[str]
+    for_public: bool = False  # whether the values are the public's
 
     def table(self) -> pd.DataFrame:
         """Return a row for each plan."""
@@ -71,6 +73,7 @@ class SideBySide:
         plans = [self.named] if self.named.sites == self.best.sites else [self.named, self.best]
         rows = []
         for key, (label, write) in _ROWS.items():
+            label = PUBLIC_GAIN if key == "npv" and self.for_public else label
             cells = [getattr(plan, key) for plan in plans]
             repeats_npv = key == "expected_profit" and self.named.npv is not None
             if not repeats_npv and any(cell is not None for cell in cells):
@@ -118,6 +121,8 @@ class SideBySide:
             ) + f", and saves a box {saved[0]} miles of drayage, against {saved[1]}" * (
                 saved[0] < saved[1]
             )
+        if self.for_public:
+            return "costs more, or saves shippers and the roads less on each lift"
         return "costs more, or earns less on a lift, than its freight makes up for"
 
     def draw(self, path: Path, *, illustrative: bool) -> None:

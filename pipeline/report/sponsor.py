@@ -20,15 +20,15 @@ def notes(appraisal: Appraisal) -> dict[str, str]:
 def _shuttle(appraisal: Appraisal) -> str:
     if not (shuttle := appraisal.shuttle):
         return ""
-    boxes, even = shuttle.port_boxes, appraisal.break_even_lifts
+    boxes, even = shuttle.port_boxes, shuttle.break_even_share
     there = f"The {shuttle.port} has {rounded(boxes)} boxes a year within 100 miles of the site."
     if even is None:
         return f"{there} At this size, no share of them would let the shuttle break even."
-    if even > boxes:
+    if even > 1:
         return f"{there} To break even, the shuttle needs more than all of them."
     low, high = map(brief_percent, shuttle.real_shares)
     return (
-        f"{there} To break even, the shuttle needs {even / boxes:.0%} of that number. Five working "
+        f"{there} To break even, the shuttle needs {even:.0%} of that number. Five working "
         f"shuttles won from {low} to {high} of theirs, and two failures almost none."
     )
 
@@ -43,6 +43,8 @@ def _railroad(appraisal: Appraisal) -> str:
             f"The railroad would not want to run the trains, as it loses {gain} in present value. "
             f"A payment of {rounded_dollars(accounts.yearly_payment)} a year would make that up."
         )
+    if abs(max(accounts.railroad_unpaid, 0.0) - accounts.railroad) > 1:
+        answer += " That is at its own rate of discount, whereas the accounts use the public's."
     paying = ", with that payment" * bool(accounts.yearly_payment)
     return (
         f"{answer} The sponsor's own account {'gains' if accounts.sponsor >= 0 else 'loses'} "

@@ -21,6 +21,7 @@ ILLUSTRATIVE = "Illustrative: the freight flows are generated, not observed. Do 
 NOT_WORTH_IT = "The study asks where to build, not whether to: building nothing would do better."
 NOTHING = "Build nothing"
 TYPICAL_YEAR = "Profit and regret are the net present value, spread over the years."
+PUBLIC_GAIN = "Public's net gain"
 LIKELY = "80% range"
 
 MOST_SCENARIOS = 15  # Beyond this many, tables give the worst and charts no longer name each.
@@ -71,8 +72,13 @@ def _planned(result: Result) -> str:
 
 
 def _closures(result: Result) -> str:
-    if not result.closed or result.network_profit is None:
+    if not result.closed:
         return ""
+    if result.network_profit is None:
+        return (
+            f"The plan is valued as if {in_words(result.closed)} had closed, with it or without "
+            "it. What that closing itself costs is left out."
+        )
     change = "rises by" if result.network_profit > 0 else "falls by"
     change += f" {rounded_dollars(abs(result.network_profit))}"
     return (
@@ -148,7 +154,7 @@ def key_figures(result: Result, facts: Facts | None) -> list[KeyFigure]:
 
 def value_label(appraisal: Appraisal | None) -> str:
     """Name the value by which a study's plans and counties are ranked."""
-    return "Public's net gain" if appraisal and appraisal.for_public else "Net present value"
+    return PUBLIC_GAIN if appraisal and appraisal.for_public else "Net present value"
 
 
 def _risk(appraisal: Appraisal) -> list[KeyFigure]:
@@ -221,8 +227,9 @@ def own_change(result: Result) -> str:
     """Say what the plan does to the company's other terminals, which it also feeds."""
     if (change := result.own_lifts_change) is None or abs(change) < 0.5:
         return ""
+    whose = "the company's" if result.shares_before["own"] else "that railroad's"
     return (
-        f"Counting both ends of each move, the company's existing terminals "
+        f"Counting both ends of each move, {whose} existing terminals "
         f"{'gain' if change > 0 else 'lose'} {count(abs(change))} lifts a year in all"
         f"{', against the network after the closures' * bool(result.closed)}."
     )

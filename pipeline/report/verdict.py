@@ -125,6 +125,8 @@ def break_even(appraisal: Appraisal) -> str:
     subsidy = f"a subsidy of {rounded_dollars(appraisal.subsidy_needed)}"
     if appraisal.for_public:
         subsidy = f"a cost lower by {rounded_dollars(-appraisal.public_npv)}"
+    # No cut in the cost of building helps where the benefits do not cover that of running it.
+    hopeless = appraisal.for_public and (appraisal.benefit_cost_ratio or 0.0) <= 0
     if even is not None:
         needed = f"{rounded(even)} lifts a year"
     elif appraisal.break_even_lifts_resized is not None:
@@ -132,8 +134,11 @@ def break_even(appraisal: Appraisal) -> str:
     else:
         why = "More freight would not make it pay" if appraisal.lifts else "No freight would use it"
         why += " at this size" * bool(appraisal.stated_size and appraisal.lifts)
+        if hopeless:
+            return f"{why}, and its benefits do not cover even its running costs."
         return f"{why}, so it would need {subsidy}."
-    return f"To break even it would need {needed}, against a forecast of {lifts}, or {subsidy}."
+    otherwise = "" if hopeless else f", or {subsidy}"
+    return f"To break even it would need {needed}, against a forecast of {lifts}{otherwise}."
 
 
 def order(sites: tuple[str, ...], expanded: tuple[str, ...], size: str) -> str:

@@ -77,7 +77,9 @@ class CaseTable:
         body = formats.text_table(headings, list(zip(*cells, strict=True)), text, room=math.inf)
         lines = [self.title, ILLUSTRATIVE * self.illustrative, *self._remarks()]
         if "regret" in headings:
-            lines.append("Each row's regret has its own benchmark, so regrets do not compare.")
+            lines.append(
+                "Do not compare rows by regret: each is measured from that row's own best plan."
+            )
         return "\n".join([*filter(None, lines), "", body])
 
     def draw(self, path: Path) -> None:

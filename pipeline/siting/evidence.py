@@ -138,6 +138,7 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
     after = sized.after
     terminals, today, scenarios = transport.terminals, transport.today, transport.scenarios
     served = plan.share_served(scenarios.probability)
+    by_site = plan.shares_served(scenarios.probability)
 
     def within_limits(offered: Any, unbuilt: Any = 0.0) -> float:
         """Count only the part of a plan's effect for which its sites' stated sizes leave room."""
@@ -184,7 +185,9 @@ def freight_figures(impact: Impact, plan: Plan) -> dict[str, Any]:
         "direct_modes": {m: float((direct * p).sum() / (direct.sum() or 1.0)) for m, p in modes},
         "intermodal_weight": transport.calibration.intermodal_weight,
         "volume_sources": {
-            terminals.names[site]: {k: within_limits(lifts[row]) for k, lifts in sources.items()}
+            terminals.names[site]: {
+                k: float(lifts[row] * by_site[row]) for k, lifts in sources.items()
+            }
             for row, site in enumerate(plan.sites)
             if impact.new[site]
         },

@@ -111,8 +111,10 @@ class ChoiceModel(Section):
     nest: Annotated[
         Share,
         Field(gt=0),
-        Flag("L", "From 1 towards 0, shippers see rail routes more as one mode."),
+        Flag("L", "How unlike shippers find two rail routes, above 0 and at most 1."),
     ] = 1.0
+    """At 1, each route is a separate choice beside the truck, so more routes mean more rail. Near
+    0, shippers first choose between truck and rail, and a second similar route adds little."""
     calibrate: Annotated[
         Literal["observed", "by-distance"] | Share | None,
         Flag("SHARE", "Fit today's rail share: to a number, observed or by-distance."),

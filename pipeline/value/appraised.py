@@ -12,6 +12,7 @@ from pipeline.demand.draws import Scenarios
 from pipeline.errors import CAUTION, InputError, first_few
 from pipeline.market.choice.assignment import Worth
 from pipeline.market.choice.impact import Impact
+from pipeline.market.choice.utility import lift_surcharge
 from pipeline.market.instance.network import Network
 from pipeline.market.instance.terminals import TerminalArrays
 from pipeline.study.calendar import growth_factor
@@ -41,6 +42,7 @@ def economics_of(
     table = TableMoney.of(terminals._asdict(), new)._replace(
         revenue=np.where(new, terminals.revenue, charged_today(terminals.revenue, options)),
         train_miles=network.promised_train_miles,
+        surcharge=lift_surcharge(terminals, options),
     )
     # A terminal that is matched to its known lifts has no forecast error up to its capacity.
     seen = np.where(
@@ -70,6 +72,11 @@ def _check_needs(terminals: TerminalArrays, options: Options, *, warn: bool) -> 
         raise InputError(
             "finance.margin_share is a share of the line haul's price, so it needs [model.cost]. "
             "Add that, or give finance.line_haul_margin instead."
+        )
+    if warn and not options.trains and (promised := terminals.trains_per_week > 0).any():
+        logger.warning(
+            f"{CAUTION}The trains promised to {first_few(compress(terminals.names, promised))} win "
+            "no freight, since without [model.trains] shippers ignore how many trains run."
         )
     if warn and finance and finance.margin_share is not None and not finance.follows_the_haul:
         logger.warning(
@@ -157,6 +164,11 @@ class Appraised(ProRata):
         if not (cost and finance.margin_share and finance.follows_the_haul):
             return 0.0
         return finance.margin_share * cost.rail_rate / 2
+
+    @property
+    def ever(self) -> Floats:
+        limit = np.nan_to_num(self.table.size_limit, nan=np.inf, posinf=np.inf)
+        return limit if self.finance.phased else self.largest
 
     @property
     def sized_by_rule(self) -> bool:
@@ -277,12 +289,11 @@ class ForThePublic(Appraised):
     for the expected freight, and are in step with the lifts in every scenario and year.
     """
 
-    @property
-    def worth(self) -> Worth:
+    def worth(self, sites: Sites) -> Worth:
         return Worth(*np.zeros((2, len(self.room))))
 
     def counted(self, impact: Impact) -> Floats:
-        return self.with_benefits(impact.counted(self.worth), changes_of(impact))
+        return self.with_benefits(super().counted(impact), changes_of(impact))
 
     def with_benefits(self, counted: Floats, changes: PlanChanges) -> Floats:
         lifts = counted[:-1].sum(axis=0)

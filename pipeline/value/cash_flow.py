@@ -24,6 +24,9 @@ class SiteMoney(NamedTuple):
     lift_cost: Floats
     lift_revenue: Floats
     train_cost: Floats  # a year, for the trains that are promised
+    public_extra: Floats
+    """What a lift there gains the public, beyond one at the usual cost and charge: any surcharge,
+    which shippers' savings are already net of, less any higher cost."""
 
     def margin(self, finance: Finance) -> Floats:
         """Return what the company gains by one more lift, with its half of any flat margin."""
@@ -45,6 +48,7 @@ class TableMoney(NamedTuple):
     stated_cost: Floats  # of building that
     size_limit: Floats  # the most that a new site may ever have, with any second phase
     train_miles: Floats  # promised a year
+    surcharge: Floats  # for a lift, above the going charge
 
     @classmethod
     def blank(cls, count: int) -> Self:
@@ -65,6 +69,7 @@ class TableMoney(NamedTuple):
             stated_cost=columns.get("construction_cost", blank),
             size_limit=np.where(new, np.fmax(capacity, columns["max_capacity"]), np.nan),
             train_miles=blank,
+            surcharge=blank,
         )
 
     def under(self, finance: Finance) -> SiteMoney:
@@ -79,13 +84,15 @@ class TableMoney(NamedTuple):
         fixed = np.where(
             usual == 0, _filled(self.stated_cost, 0.0), scale * finance.construction_fixed
         )
+        lift_cost = index * _filled(self.variable_cost, finance.lift_cost)
         return SiteMoney(
             construction_fixed=new * fixed,
             construction_per_lift=scale * per_lift,
             operating_cost=index * new * _filled(self.fixed_cost, finance.operating_cost),
-            lift_cost=index * _filled(self.variable_cost, finance.lift_cost),
+            lift_cost=lift_cost,
             lift_revenue=_filled(self.revenue, finance.lift_revenue),
             train_cost=_filled(self.train_miles, 0.0) * finance.train_mile_cost,
+            public_extra=_filled(self.surcharge, 0.0) - (lift_cost - finance.lift_cost),
         )
 
 
@@ -184,7 +191,7 @@ class Project:
         money = self.table.under(finance)
         handling = (money.lift_revenue - money.lift_cost)[..., None]
         if self.public_per_lift is not None:
-            return np.zeros(handling.shape) + self.public_per_lift[..., None, :]
+            return money.public_extra[..., None] + self.public_per_lift[..., None, :]
         on_trains = finance.flat_margin / 2 + self.haul_margin + self.elsewhere_per_lift
         return np.asarray(handling + _leading(self.errors.margin, 2) * on_trains[..., None, :])
 
@@ -211,6 +218,7 @@ class CashFlow:
     operating: Floats
     residual: Floats
     grant: Floats
+    public_extra: Floats  # `SiteMoney.public_extra` on those lifts. It is no part of `net`.
 
     @property
     def net(self) -> Floats:
@@ -261,6 +269,7 @@ def cash_flow(finance: Finance, project: Project) -> CashFlow:
         operating=in_every_scenario(-upkeep),
         residual=in_every_scenario(left),
         grant=in_every_scenario(finance.grant * builds * (year == year[0])),
+        public_extra=(money.public_extra[..., None, None] * by_site).sum(axis=-3),
     )
 
 
@@ -307,7 +316,7 @@ def npv(finance: Finance, project: Project) -> Floats:
     if project.public_per_lift is None:
         return present_value(flow.net, finance.discount_rate)
     benefits = flow.lifts * project.public_per_lift[..., None]
-    return present_value(benefits + flow.costs, finance.public.discount_rate)
+    return present_value(benefits + flow.public_extra + flow.costs, finance.public.discount_rate)
 
 
 def expected_npv(finance: Finance, project: Project) -> Floats:

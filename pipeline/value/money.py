@@ -104,19 +104,24 @@ class Economics:
         return np.where(np.isinf(self.room), self.revenue, self.counted_margin)
 
     @property
+    def ever(self) -> Floats:
+        """[terminal] The most capacity that a site may ever have, with any second phase."""
+        return self.largest
+
+    @property
     def mile_margin(self) -> float:
         """What the company gains by a lift, for each mile that its container goes by rail."""
         return 0.0
 
-    @property
-    def worth(self) -> Worth:
-        """`lift_worth`, with `mile_margin` at each terminal where the objective counts it."""
+    def worth(self, sites: Sites) -> Worth:
+        """Return `lift_worth`, with `mile_margin` wherever the objective counts it in a plan."""
         counts = np.isinf(self.room) | self.options.counts_network
+        counts[list(sites)] = True
         return Worth(self.lift_worth, np.where(counts, self.mile_margin, 0.0))
 
     def counted(self, impact: Impact) -> Floats:
         """Return a plan's `Offer` as [site + 1, scenario]: its lifts, and then `elsewhere`."""
-        return impact.counted(self.worth)
+        return impact.counted(self.worth(impact.sites))
 
     def gain_of_scored(self, site: int, lifts: Floats, change: Floats, score: Figures) -> Floats:
         """Return `Offer.elsewhere` for a scored site with some `lifts`, both [..., scenario].
@@ -291,10 +296,15 @@ class Plan:
     def profit(self) -> Floats:
         return self.economics.profit(self.demand, self.capacity[:, None])
 
+    def shares_served(self, probability: Floats) -> Floats:
+        """Return the part of each site's expected lifts for which its stated size leaves room."""
+        offered, most = self.lifts @ probability, self.economics.ever[list(self.sites)]
+        return ratio(np.minimum(offered, most), offered, 1.0)
+
     def share_served(self, probability: Floats) -> float:
-        """Return the part of the expected lifts for which the sites' stated sizes leave room."""
-        offered, most = self.lifts @ probability, self.economics.largest[list(self.sites)]
-        return float(ratio(np.minimum(offered, most).sum(), offered.sum(), 1.0))
+        """Return the same for all the sites together."""
+        offered = self.lifts @ probability
+        return float(ratio((offered * self.shares_served(probability)).sum(), offered.sum(), 1.0))
 
     @property
     def unserved(self) -> Floats:

@@ -120,6 +120,7 @@ def public_case(finance: Finance, project: Project, effects: Effects, flow: Cash
     lifts = present_value(flow.lifts, rates.discount_rate)
     years_worth = ratio(lifts, project.expected_lifts[..., None])
     benefits = {item: np.asarray(value)[..., None] * years_worth for item, value in yearly.items()}
+    benefits[LIFTS] = benefits[LIFTS] + present_value(flow.public_extra, rates.discount_rate)
     benefits["Operating cost"] = present_value(flow.operating, rates.discount_rate)
     if flow.trains.any():
         benefits["Promised trains"] = present_value(flow.trains, rates.discount_rate)

@@ -24,6 +24,8 @@ SHARED_UNTIL = "scenarios"
 
 CaseMapper = Callable[[Callable[[CaseTask], list[Row]], Sequence[CaseTask]], Iterable[list[Row]]]
 
+_NEED_NETWORK_PROFIT = {"closed", "terminals.closed", "model.objective"}
+
 
 class Comparison(NamedTuple):
     """A finished what-if study: its table, that table as text, and the CSV file it is in."""
@@ -37,6 +39,7 @@ class Comparison(NamedTuple):
 
 def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
     """Answer the cases with `mapper`, and publish `whatif/<name>.csv` and `.png`."""
+    _refuse_unlike_values(run, whatif)
     answers = mapper(answer_case, [CaseTask(run.study, run.out, case) for case in whatif.cases])
     table = pd.DataFrame([row for rows in answers for row in rows])
     if "problem" in table:
@@ -70,14 +73,22 @@ def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
     return Comparison(whatif.name, table, f"{beside.text()}\n\n{text}", path, compared)
 
 
+def _refuse_unlike_values(run: Run, whatif: WhatIf) -> None:
+    """Refuse cases that only the company's network profit compares, if any is the public's."""
+    objectives = {
+        case.labels.get("model.objective", run.study.model.objective) for case in whatif.cases
+    }
+    if "public" in objectives and whatif.cases[0].labels.keys() & _NEED_NETWORK_PROFIT:
+        raise InputError(
+            "Closures and objectives are compared by a company's profit, which a plan that is "
+            "chosen for the public does not have. The public's loss from a closure is not valued. "
+            'Name a railroad, and set model.objective = "network".'
+        )
+
+
 def _lead(whatif: WhatIf, table: pd.DataFrame) -> str:
     """Name the figure that means the same in every row. A regret has its own benchmark in each."""
-    whole_company = whatif.cases[0].labels.keys() & {
-        "closed",
-        "terminals.closed",
-        "model.objective",
-    }
-    whole = whole_company and "network_profit" in table and table["network_profit"].notna().all()
-    usual = ["network_profit"] if whole else ["npv", "expected_profit"]
+    whole_company = whatif.cases[0].labels.keys() & _NEED_NETWORK_PROFIT
+    usual = ["network_profit"] if whole_company else ["npv", "expected_profit"]
     preferred = ("overall_npv", "overall_profit", *usual, "named_profit")
     return next(name for name in preferred if name in table)

@@ -73,6 +73,7 @@ def _side_by_side(
         catchments=catchments,
         terminals=problem.instance.terminals[["terminal", "role", "lat", "lon"]],
         counties=read_table(run.store.stored("places/counties.parquet"))[["county", "place"]],
-        whole_network=problem.options.counts_network,
+        whole_network=problem.options.objective == "network",
+        for_public=problem.options.objective == "public",
         notes=notes,
     )

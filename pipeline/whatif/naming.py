@@ -11,6 +11,7 @@ from pipeline.sources.gazetteer import Gazetteer
 from pipeline.sources.tabular import CellError
 from pipeline.stages.runs import Run
 from pipeline.store.tables import read_table
+from pipeline.study.freight import NEARBY_MILES
 
 
 class NamedSite(NamedTuple):
@@ -40,10 +41,19 @@ def find_site(run: Run, text: str) -> NamedSite:
     county, is_town = _county(text.strip(), counties, set(run.study.region.states), names)
     shown = CountyNames(counties).shown(county)
     lies = f"{text} is in {shown}" if is_town else ""
-    if (terminal := scored.set_index("place")["terminal"].get(county)) is None:
-        subject = f"{lies}, which" if is_town else shown
+    there, subject = (
+        scored["terminal"][scored["place"] == county],
+        f"{lies}, which" if is_town else shown,
+    )
+    if there.empty:
         raise InputError(f"{subject} was not scored: {_why_not_scored(run, county)}")
-    return NamedSite(terminal, lies and f"{lies}, and the site is taken at that county's centre.")
+    if len(there) > 1:
+        raise InputError(
+            f"{subject} is on several railroads. Name {' or '.join(map(repr, there))}."
+        )
+    return NamedSite(
+        there.item(), lies and f"{lies}, and the site is taken at that county's centre."
+    )
 
 
 def _county(
@@ -91,6 +101,12 @@ def _why_not_scored(run: Run, county: str) -> str:
             f"it is off {study.terminals.railroad or 'any railroad'}'s track, according to "
             f"opportunities.track = {settings.track!r}. If that is wrong, give your own table "
             "there, or list the site as a candidate in the table of terminals."
+        )
+    if study.project:
+        return (
+            f"only counties within {NEARBY_MILES:g} miles of {study.project} are, and for a "
+            "shuttle only those far enough from its port. List the site as a candidate in the "
+            "table of terminals."
         )
     return (
         f"its centre is over {settings.max_rail_miles:g} miles from a line that the company may "

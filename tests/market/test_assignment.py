@@ -36,7 +36,7 @@ def test_any_set_matches_the_reference_lane_by_lane(seed, sites):
         assert impact.lane_lifts[end, row] == close(lifts)
     # The search's kernels and the assignment are two routes to the same figures.
     assert impact.lifts == close(plan.lifts)
-    assert impact.counted(plan.economics.worth)[-1] == close(plan.elsewhere)
+    assert impact.counted(plan.economics.worth(plan.sites))[-1] == close(plan.elsewhere)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -67,7 +67,7 @@ def test_the_margin_on_a_box_never_exceeds_the_price_of_its_line_haul(seed, shar
     )
     price = SHIPPED["model"]["cost"]["rail_rate"] * after.hubs.haul_miles
     priced = after.per_container(slice(None), after.choice.times(rail=price))
-    earned = after.earnings(problem.economics.worth)
+    earned = after.earnings(problem.economics.worth(()))
     assert (earned <= share * priced + 1e-9).all()
     assert earned @ boxes > 0.2 * share * priced @ boxes
     plan = value(problem)
@@ -141,9 +141,22 @@ def test_the_balance_is_of_the_ports_loaded_tons_within_reach():
     pairs = pd.MultiIndex.from_frame(lanes[["origin", "destination"]])
     lanes = lanes.assign(tons=pd.Series(tons).reindex(pairs, fill_value=0.0).to_numpy())
     impact = problem.impact(problem.plan(["Site"]))
-    row = shuttles.tables(impact, lanes, points, 1.0)["shuttles"].iloc[0]
+    row = shuttles.tables(impact, lanes, points, np.ones(1))["shuttles"].iloc[0]
     assert row["import_share"] == pytest.approx(30 / 120)
     within = [pair for town in ("T12", "T3") for pair in ((PORT, town), (town, PORT))]
     assert row["port_boxes"] == pytest.approx(
         problem.transport.scenarios.expected @ pairs.isin(within)
     )
+
+
+@pytest.mark.parametrize("objective", ["terminal", "network"])
+def test_an_expansion_earns_on_its_hauls_under_either_objective(objective):
+    market = RandomMarket(1)
+    lifts = market.solve("Site").lifts_before[market.yard]
+    full = market.changed(capacity={market.yard: lifts / 2}, max_capacity={market.yard: lifts})
+
+    def npv(share):
+        keywords = market.keywords(objective=objective, finance={"margin_share": share})
+        return value(SitingProblem(full, Options(**keywords)), market.yard).npv
+
+    assert npv(0.5) > npv(0.25) + 1e6

@@ -115,3 +115,14 @@ def test_a_size_or_cost_that_cannot_bind_is_refused(columns, finance, message):
     )
     with pytest.raises(pipeline.InputError, match=message):
         pipeline.solve(replace(instance, terminals=terminals), q=1, finance=finance)
+
+
+def test_each_site_is_credited_with_what_it_has_room_for_in_its_last_phase():
+    market, sites = RandomMarket(1), ("Site", "Twin 1")
+    free = market.solve(*sites).volume_sources
+    lifts = {name: sum(sources.values()) for name, sources in free.items()}
+    sizes = {"capacity": {"Site": 1000}, "max_capacity": {"Site": 3000}}
+    for finance, room in (({}, 1000), ({"phased": True}, 3000)):
+        found = market.solve(*sites, terminals=sizes, finance=finance).volume_sources
+        found = {name: sum(sources.values()) for name, sources in found.items()}
+        assert found == pytest.approx(lifts | {"Site": room}, rel=1e-3)

@@ -86,9 +86,11 @@ class Revaluation:
         economics = economics.with_commitments(self._committed)
         surcharge = lift_surcharge(instance.network.terminals, options)[list(self.plan.sites)]
         if change.model == transport.priced.model and (surcharge == self._surcharge).all():
-            freight = _Freight.of(self.impact, economics.worth)
+            freight = _Freight.of(self.impact, economics.worth(self.plan.sites))
         else:
-            freight = self._felt_by_shippers(change, options, economics.worth, surcharge)
+            freight = self._felt_by_shippers(
+                change, options, economics.worth(self.plan.sites), surcharge
+            )
         assert isinstance(economics, Appraised)
         counted = economics.with_benefits(freight.counted, freight.changes)
         plan = replace(self.plan, economics=economics, lifts=counted[:-1], elsewhere=counted[-1])

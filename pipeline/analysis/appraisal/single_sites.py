@@ -42,6 +42,8 @@ def value_sites(
         first_full_year = usual.opening_year + len(usual.ramp_up)
         options = options.changed(finance=usual.for_flows(first_full_year, None), sizing="peak")
     finance, count = options.finance or Finance(), len(own)
+    charge = np.where(np.isnan(site.revenue), finance.lift_revenue, site.revenue)
+    site = site._replace(surcharge=(charge - options.going_lift_charge).clip(0.0))
     existing = TableMoney.blank(count)._replace(
         variable_cost=own["variable_cost"].to_numpy(float),
         revenue=charged_today(own["revenue"].to_numpy(float), options),

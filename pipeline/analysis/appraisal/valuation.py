@@ -147,6 +147,7 @@ class Valuation:
         parts = {
             part.name: self.project.probability @ getattr(self.flow, part.name) + 0.0
             for part in fields(self.flow)
+            if part.name != "public_extra"
         }
         discount = (1 + self.finance.discount_rate) ** np.arange(len(self.net))
         return pd.DataFrame(

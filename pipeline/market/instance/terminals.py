@@ -1,5 +1,6 @@
 """An instance's table of terminals, checked and put in order."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from pipeline.arrays import Flags, Floats
 from pipeline.errors import InputError, nearest
 from pipeline.market.instance.columns import CheckedTable
 from pipeline.study.railroads import with_connections
+
+logger = logging.getLogger(__name__)
 
 ROLES = ("own", "competitor", "candidate")
 MOST_TERMINALS = 10_000
@@ -122,6 +125,8 @@ def _construction_cost(
     cost = table.numbers("construction_cost", optional=True)
     if (unsized := candidate & ~np.isnan(cost) & np.isnan(capacity)).any():
         raise table.fault(unsized, "construction_cost needs the capacity that it buys. Give that.")
+    if (~candidate & ~np.isnan(cost)).any():
+        logger.warning("terminals: construction_cost is not used, except at a candidate.")
     return np.where(candidate, cost, np.nan)
 
 

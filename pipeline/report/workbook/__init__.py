@@ -50,7 +50,7 @@ def write_workbook(
             "Benefit-cost", [13, 9, *[11.5] * 10, 12.5, 12.5, 9], "Benefits and costs"
         )
         accounts = sheet("Accounts", [44, 17, 17, 17, 17]) if appraisal.accounts else None
-        lifts = sheet("Lifts", [20, 22, *[11] * (14 if appraisal.phased else 10), *[8.5] * years])
+        lifts = sheet("Lifts", [20, 22, *[11] * (15 if appraisal.phased else 11), *[8.5] * years])
         sensitivity = sheet("Sensitivity", [40, 14, 14, 17, 17, 12, 13, 13, 32])
 
         names = write_assumptions(
@@ -71,7 +71,7 @@ def write_workbook(
             for_public=appraisal.for_public,
         )
         flow = write_cash_flow(cash_flow, names, calendar, offered, opens)
-        case = write_benefit_cost(benefit_cost, names, flow)
+        case = write_benefit_cost(benefit_cost, names, flow, offered)
         if accounts:
             write_accounts(accounts, names, flow, case)
         write_summary(summary, names, flow, appraisal)

@@ -143,7 +143,10 @@ def write_sites(sheet: Sheet, names: Names, sites: pd.DataFrame) -> dict[str, Na
         charge = filled(own["revenue"], names["lift_revenue"])
         cost = index * filled(own["variable_cost"], names["lift_cost"])
         handling = grid.put("Charge less cost", charge - cost)
-        cells[row["site"]] = {"capacity": capacity, "handling": handling} | (
+        # The surcharge is the run's, as are the shippers' savings that are net of it.
+        extra = names["lift_cost"] - cost
+        extra = extra + row["surcharge"] if row["surcharge"] > 0 else extra
+        cells[row["site"]] = {"capacity": capacity, "handling": handling, "public_extra": extra} | (
             {"fixed": fixed, "per_lift": per_lift} if is_new else {"today": today}
         )
         if math.isfinite(row["size_limit"]):

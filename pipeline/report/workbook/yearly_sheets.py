@@ -32,6 +32,8 @@ from pipeline.report.workbook.sheets import (
 )
 from pipeline.value.cash_flow import SIZED_AHEAD
 
+_EXTRA = "Public's gain on the usual lift"
+
 
 def write_lifts(
     sheet: Sheet,
@@ -67,6 +69,7 @@ def write_lifts(
         GridColumn("Charge less cost", CENTS),
         GridColumn("Lifts at existing, a lift", "0.000", is_input=True),
         GridColumn("Earned there, a lift", CENTS),
+        GridColumn(_EXTRA, CENTS),
     ]
     if opens:
         sheet.line(
@@ -127,6 +130,7 @@ def write_lifts(
         if by_haul:
             earned = earned + names["margin_share"] * row["own_haul_price_per_lift"]
         earned = grid.put("Earned there, a lift", earned + premium if premium else earned)
+        extra = grid.put(_EXTRA, site["public_extra"])
         second: Term = 0
         if opens and "today" not in site:
             per_lift = site["handling"] + _half_margin(names) + earned
@@ -135,7 +139,7 @@ def write_lifts(
                     reduce(add, _yearly_benefits(names).values()),
                     names["modelled_lifts"],
                 )
-                per_lift = if_positive(modelled, benefits / modelled, 0)
+                per_lift = if_positive(modelled, benefits / modelled, 0) + extra
             excess = [demand * growth - capacity for growth in grown[opens:]]
             second = _write_second_phase(grid, names, site, excess, per_lift, discount[opens - 1 :])
         elif opens:
@@ -273,7 +277,7 @@ def write_cash_flow(
     return flow
 
 
-def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> Grid:
+def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid, lifts: Grid) -> Grid:
     sheet.line(
         f"Thousands of {dollars_of(names)}. Benefits come from the sheet of no-build and build, "
         "in step with the lifts. The cost of lifts is what shippers do not pay of it. Operating "
@@ -299,7 +303,11 @@ def write_benefit_cost(sheet: Sheet, names: Names, flow: Grid) -> Grid:
         share = case.put(
             "Share of forecast", if_positive(modelled, flow["Lifts"][at] / modelled, 0)
         )
-        benefits = [case.put(title, share * value) for title, value in yearly.items()]
+        amounts = {title: share * value for title, value in yearly.items()}
+        amounts["Cost of lifts"] += sum_product(
+            lifts["Probability"], lifts[_lifts_in(at)], lifts[_EXTRA]
+        )
+        benefits = [case.put(*item) for item in amounts.items()]
         benefits.append(case.put("Operating cost", flow["Operating cost"][at] + flow["Upkeep"][at]))
         benefits += [case.put(title, flow[title][at]) for title in (*trains, "Residual value")]
         case.put("Benefits", total(benefits))

@@ -88,3 +88,30 @@ def test_a_shuttle_with_empty_trains_needs_a_payment_of_what_they_cost():
     plan = value(for_the_public(market, instance, margin_share=0, lift_cost=35), "Site")
     assert railroad_payment(plan) == pytest.approx(plan.money.train_cost.sum())
     assert accounts_table(plan)["railroad"].sum() == pytest.approx(0, abs=1e-3)
+
+
+def test_a_sites_own_cost_of_a_lift_is_a_real_cost_and_no_transfer():
+    market, stated = RandomMarket(1), {"capacity": {"Site": 20_000}}
+    usual, dear = (
+        value(
+            for_the_public(market, market.changed(**stated, variable_cost={"Site": cost})), "Site"
+        )
+        for cost in (40, 150)
+    )
+    change = (accounts_table(dear)[list(ACCOUNTS)] - accounts_table(usual)[list(ACCOUNTS)]).sum()
+    assert change["sponsor"] == pytest.approx(dear.value - usual.value)
+    assert change["sponsor"] < -1e7
+    assert change["public"] == pytest.approx(0, abs=1e-3)
+    assert dear.npv_by_scenario @ dear.project.probability == pytest.approx(dear.value)
+
+
+def test_a_surcharge_is_charged_to_the_public_once():
+    market = RandomMarket(1)
+    plan = value(for_the_public(market, market.changed(revenue={"Site": 60})), "Site")
+    rows = accounts_table(plan).set_index("item")["public"]
+    lifts = plan.project.probability @ plan.flow.lifts @ 1.07 ** -np.arange(22)
+    added = plan.effects.lifts_added / plan.project.expected_lifts
+    # Shippers' savings have the $25. What is left is the $5 that other lifts lose, less the site's.
+    assert rows["Cost of lifts"] + rows["Lift charges less costs"] == pytest.approx(
+        -5 * (added - 1) * lifts
+    )
