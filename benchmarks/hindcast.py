@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import print_table, reference_data
-from benchmarks.real_study import prepared, study_in
+from benchmarks.real_study import NATIONAL, prepared, study_in
 from pipeline.analysis.appraisal.single_sites import ScannedSites, value_sites
 from pipeline.arrays import Flags
 from pipeline.demand.draws import Scenarios
@@ -22,8 +22,10 @@ from pipeline.market.scoring.scan import scan
 from pipeline.sources.counties import county_shapes
 from pipeline.sources.track import bundled_track
 from pipeline.study.finance import Emissions, Finance
+from pipeline.study.loading import load_study
 from pipeline.study.railroads import parent_of, railroad_marks
 from pipeline.study.solver import Options
+from pipeline.value.cash_flow import TableMoney
 
 # A relay yard, a transload yard and a produce dock: none was a choice among container markets.
 NO_CHOICE = ("North Baltimore", "Barstow", "Nyssa")
@@ -70,7 +72,8 @@ def without(instance: Instance, names: "pd.Series[str]") -> Instance:
 
 def values(instance: Instance, options: Options) -> "pd.Series[float]":
     """Return the net present value of each candidate alone, as the map has it."""
-    options = options.changed(finance=Finance(phased=True).for_flows(2015, None), sizing="best")
+    finance = load_study(NATIONAL).finance or Finance()
+    options = options.changed(finance=finance.for_flows(2015, None), sizing="best")
     model = TransportModel(instance, options)
     found, odds = scan(model), model.scenarios
     columns = tuple(found.scenarios[name].to_numpy() for name in odds.names)
@@ -80,7 +83,7 @@ def values(instance: Instance, options: Options) -> "pd.Series[float]":
         found.own,
         instance.terminals.query("role == 'own'"),
     )
-    npv = value_sites(scanned, np.full(3, np.nan), options, Emissions())["npv"]
+    npv = value_sites(scanned, TableMoney.blank(1), options, Emissions())["npv"]
     return npv.set_axis(found.sites["site"])
 
 
