@@ -19,8 +19,8 @@ def counties_as_sites(folder: Path, states: str) -> tuple[TransportModel, Scan, 
     """Run a study up to its scan. Return its model, the scan and the seconds that it took."""
     runs = []
 
-    def watched(transport: TransportModel) -> Scan:
-        runs.append((transport, *timed(scan, transport)[:2]))
+    def watched(transport: TransportModel, region: list[str]) -> Scan:
+        runs.append((transport, *timed(scan, transport, region)[:2]))
         return runs[0][1]
 
     with mock.patch.object(opportunities, "scan", watched):

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from cronsim import CronSim, CronSimError
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
@@ -44,6 +45,15 @@ def schedule_of(cron: str | None, seconds: float | None, timezone: str) -> Sched
             f"--cron {cron!r} is not a cron expression. Give minute, hour, day, month and "
             'weekday in quotes, such as "0 6 * * 1" for Mondays at 06:00.'
         ) from None
+
+
+def cron_in_words(cron: str) -> str:
+    """Spell out a cron expression, so that a wrong day is noticed: "at 06:00 on Monday"."""
+    try:
+        words: str = CronSim(cron, datetime.now()).explain()
+    except CronSimError:  # Prefect also takes a few forms that this library does not.
+        return f"at '{cron}'"
+    return words[0].lower() + words[1:]
 
 
 class Service:

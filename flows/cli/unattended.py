@@ -60,7 +60,7 @@ def serve(
 
         schedule = serving.schedule_of(cron, interval, timezone)
         times = [
-            *([f"at '{cron}' ({timezone})"] if cron else []),
+            *([f"{serving.cron_in_words(cron)} ({timezone})"] if cron else []),
             *([f"every {interval:g} s"] if interval else []),
             *(["when an input changes"] if watch else []),
             "on request",

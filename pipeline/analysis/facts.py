@@ -52,6 +52,7 @@ class Accounts(BaseModel):
     public: float
     railroad_unpaid: float  # the railroad's, at its own rate of discount, with no payment
     yearly_payment: float  # from the sponsor, at which the railroad breaks even
+    sponsor_yearly: float  # the sponsor's account, as a level sum in each year of operation
 
 
 class Appraisal(BaseModel):

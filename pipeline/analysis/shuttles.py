@@ -60,7 +60,7 @@ def tables(
 def summary(found: Mapping[str, pd.DataFrame], break_even_lifts: float | None) -> Shuttle:
     """Sum up a plan that is one shuttle, from its `tables`.
 
-    A yard in the port's city also loads domestic freight, which is taken to keep its proportion.
+    Without [model.trains] it may carry domestic freight too, which keeps its proportion.
     """
     row, real = found["shuttles"].iloc[0], found["real_shuttles"]["share"][:WORKING]
     needed = None

@@ -50,7 +50,8 @@ def assumptions_of(study: Study, result: Result, access_miles: float) -> list[tu
             kept.trade_types and f"Trade: {_listed(kept.trade_types, TRADE_TYPES)}",
             kept.modes and f"Modes: {_listed(kept.modes, MODES)}",
             f"All commodities but {left_out}" if excluded else "All commodities",
-            f"Lanes of more than {kept.min_miles:,g} road miles and {kept.min_tons:,g} tons",
+            f"Lanes of more than {kept.min_miles:,g} road miles"
+            + f" and {kept.min_tons:,g} tons" * bool(kept.min_tons),
             study.shippers.path
             and f"Shippers' lanes are added from {_names([study.shippers.path])}",
         ],
@@ -128,7 +129,7 @@ def _ports(study: Study) -> list[object]:
         and f"A port's boxes are drayed at most {reach:,g} miles beyond its nearest terminal",
         f"A port with no stated share sends {brief_percent(ports.rail_share)} by rail",
         "Where the flows have no trade, each port's boxes are modelled: spread over counties by "
-        f"their size and nearness, a coast's pull falling by e in {ports.decay_miles:,g} miles",
+        f"their size and nearness. A coast's pull falls by 63% in {ports.decay_miles:,g} miles",
     ]
 
 
@@ -245,9 +246,9 @@ def _decision(study: Study, result: Result) -> list[object]:
     return [
         f"Open {'at most ' if solver.max_q else ''}{size} site{'s' if size > 1 else ''}, for {aim}",
         result.built.expanded and "An expansion counts as a site",
-        solver.may_build_nothing and "Building nothing is allowed",
+        solver.may_build_nothing and not solver.must_open and "Building nothing is allowed",
         solver.sizing == "best"
-        and "Capacity is chosen with the sites, and freight above it is lost",
+        and "Capacity is chosen with the sites unless it is stated, and freight above it is lost",
         criterion == "cvar-regret" and f"The tail is the worst {percent(1 - solver.cvar_level)}",
         solver.must_open and f"Must open: {in_words(solver.must_open)}",
         solver.must_not_open and f"Must not open: {in_words(solver.must_not_open)}",

@@ -27,7 +27,7 @@ from pipeline.report.style import (
     as_svg,
     chart,
 )
-from pipeline.report.summary import MOST_RUNNERS_UP, MOST_SCENARIOS, NOTHING
+from pipeline.report.summary import MOST_RUNNERS_UP, MOST_SCENARIOS, NOTHING, value_label
 
 _MARKERS = "osD^v"
 _FEWEST_LIFTS = 100
@@ -46,7 +46,7 @@ def draw_charts(analysis: Analysis, illustrative: bool) -> Iterator[Drawing]:
     tall = max(1.8, 1.1 + 0.25 * scenarios) if scenarios <= MOST_SCENARIOS else 3.4
     plans = min(analysis["regrets"]["rank"].nunique(), 1 + MOST_RUNNERS_UP)
     inputs, appraisal = len(analysis["tornado"]), analysis.facts.appraisal
-    tornado = partial(_tornado, appraisal.value if appraisal else 0.0)
+    tornado = partial(_tornado, value_label(appraisal), appraisal.value if appraisal else 0.0)
     every: dict[str, tuple[str, float, Callable[[pd.DataFrame, Axes], None]]] = {
         "regrets": ("Regret by scenario", tall + 0.25 * plans, _regrets),
         "sizes": ("Profit against the number of new terminals", 3.0, _sizes),
@@ -55,7 +55,11 @@ def draw_charts(analysis: Analysis, illustrative: bool) -> Iterator[Drawing]:
         "fresh_draws": ("Profit on fresh draws of demand", 2.8, _fresh_draws),
         "distance_bands": ("Intermodal share today, by distance", 1.4 + 0.4 * bands, _bands),
         "cash_flow": ("Cash flow by year", 3.0, _cash_flow),
-        "tornado": ("What the net present value depends on", 1.3 + 0.3 * inputs, tornado),
+        "tornado": (
+            f"What the {value_label(appraisal).lower()} depends on",
+            1.3 + 0.3 * inputs,
+            tornado,
+        ),
         "backtest": ("Modelled against real lifts", 4.0, _backtest),
     }
     for name, (title, height_inches, draw) in every.items():
@@ -193,7 +197,7 @@ def _cash_flow(flow: pd.DataFrame, axes: Axes) -> None:
     legend_above(axes, [bars[0], line], ["Net cash in the year", "Present value so far"])
 
 
-def _tornado(npv: float, inputs: pd.DataFrame, axes: Axes) -> None:
+def _tornado(label: str, npv: float, inputs: pd.DataFrame, axes: Axes) -> None:
     inputs = inputs.copy()
     for end in ("low", "high"):
         inputs[end] = inputs[end].mask(inputs[f"npv_{end}"].isna(), inputs[end] + ": not valued")
@@ -219,11 +223,11 @@ def _tornado(npv: float, inputs: pd.DataFrame, axes: Axes) -> None:
     centre = axes.axvline(npv, color=MUTED, linewidth=0.8, linestyle="--")
     axes.axvline(0, color=INK, linewidth=1)
     axes.set_yticks(rows, inputs["input"].tolist(), size=9)
-    for label, flipped in zip(axes.get_yticklabels(), flips, strict=True):
-        label.set_fontweight("bold" if flipped else "normal")
+    for tick, flipped in zip(axes.get_yticklabels(), flips, strict=True):
+        tick.set_fontweight("bold" if flipped else "normal")
     axes.use_sticky_edges = False
     axes.set(ylim=(len(rows) - 0.5, -0.5), xmargin=0.5)
-    scale_of(axes.xaxis, "Net present value", brief_dollars)
+    scale_of(axes.xaxis, label, brief_dollars)
     axes.locator_params("x", nbins=4)
     keys = [Patch(color=CHOSEN), Patch(color=CARRIER_COLOURS["truck"]), centre]
     legend_above(axes, keys, ["Crosses zero", "Does not", "As appraised"])

@@ -65,7 +65,7 @@ class Symbol(NamedTuple):
 # In order of importance. Shapes differ as well as colours, for print and colour-blind readers.
 SYMBOLS = {
     "chosen": Symbol("Chosen site", "star", 11, CHOSEN, "#ffffff"),
-    "best unbuilt": Symbol("Best site, not built", "star", 10, "#ffffff", CHOSEN),
+    "best unbuilt": Symbol("Appraised, not built", "star", 10, "#ffffff", CHOSEN),
     "expanded": Symbol("Terminal to expand", "square", 8, CHOSEN, "#ffffff"),
     "best unexpanded": Symbol("Best expansion, not built", "square", 7, "#ffffff", CHOSEN),
     "candidate": Symbol("Other candidate", "circle", 5, "#ffffff", INK),

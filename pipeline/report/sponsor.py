@@ -23,7 +23,7 @@ def _shuttle(appraisal: Appraisal) -> str:
     boxes, even = shuttle.port_boxes, shuttle.break_even_share
     there = f"The {shuttle.port} has {rounded(boxes)} boxes a year within 100 miles of the site."
     if even is None:
-        return f"{there} At this size, no share of them would let the shuttle break even."
+        return f"{there} Even if it were always full, the shuttle would not break even."
     if even > 1:
         return f"{there} To break even, the shuttle needs more than all of them."
     low, high = map(brief_percent, shuttle.real_shares)
@@ -46,20 +46,24 @@ def _railroad(appraisal: Appraisal) -> str:
     if abs(max(accounts.railroad_unpaid, 0.0) - accounts.railroad) > 1:
         answer += " That is at its own rate of discount, whereas the accounts use the public's."
     paying = ", with that payment" * bool(accounts.yearly_payment)
-    return (
-        f"{answer} The sponsor's own account {'gains' if accounts.sponsor >= 0 else 'loses'} "
-        f"{rounded_dollars(abs(accounts.sponsor))}{paying}."
+    answer += (
+        f" The terminal's sponsor {'gains' if accounts.sponsor >= 0 else 'loses'} "
+        f"{rounded_dollars(abs(accounts.sponsor))} of its own{paying}, which is like "
+        f"{rounded_dollars(abs(accounts.sponsor_yearly))} in each year of operation."
     )
+    if accounts.railroad > -accounts.sponsor > 0:
+        answer += " The railroad gains more than that, so ask it to pay."
+    return answer
 
 
 def _in_region(appraisal: Appraisal) -> str:
-    share = appraisal.share_in_region
+    share, benefits = appraisal.share_in_region, appraisal.public_benefits or 0.0
     if share is None or appraisal.project or not appraisal.for_public:
         return ""
     return (
-        f"Shippers in the study's states make {share:.0%} of the lifts. In that proportion, "
-        f"{rounded_dollars(share * (appraisal.public_benefits or 0.0))} of the public's benefits "
-        "would fall within them."
+        f"Shippers in the study's states make {share:.0%} of the lifts. The public's benefits are "
+        f"{rounded_dollars(benefits)} before the cost of building. In that proportion, "
+        f"{rounded_dollars(share * benefits)} of them would fall within those states."
     )
 
 

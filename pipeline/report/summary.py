@@ -160,7 +160,11 @@ def value_label(appraisal: Appraisal | None) -> str:
 def _risk(appraisal: Appraisal) -> list[KeyFigure]:
     if appraisal.risk_of_loss is None:
         return []
-    return [KeyFigure("risk", "Chance of a loss", *verdict.odds(appraisal))]
+    return [
+        KeyFigure(
+            "risk", f"Chance of a {'public ' * appraisal.for_public}loss", *verdict.odds(appraisal)
+        )
+    ]
 
 
 def _lifts(built: Result, facts: Facts | None) -> KeyFigure:
@@ -175,11 +179,11 @@ def _lifts(built: Result, facts: Facts | None) -> KeyFigure:
     else:
         likely = "a forecast, of untested error"
     if appraisal and appraisal.lifts_served is not None:
-        likely = f"of {rounded(lifts)} on offer; {likely}"
+        likely = f"full; shippers offer {rounded(lifts)} ({likely.removeprefix(f'{LIKELY}: ')})"
         lifts = appraisal.lifts_served
     elif lifts > sum(built.added.values()) + 0.5:
-        beyond = "the first phase" if appraisal and appraisal.phased else "capacity"
-        likely = f"on offer, above {beyond}; {likely}"
+        beyond = "the first phase" if appraisal and appraisal.phased else "the terminal"
+        likely = f"more than {beyond} holds; {likely}"
     label = "Added lifts a year" if built.expanded else "Lifts a year"
     return KeyFigure("lifts", label, rounded(lifts), likely)
 
@@ -190,6 +194,8 @@ def _dollar_range(low: float, high: float) -> str:
 
 def assurance(result: Result, facts: Facts | None = None) -> str:
     """Say what the choice risks, and whether it is proven best."""
+    if facts and facts.appraisal and facts.appraisal.project:
+        return "The study appraises one given project, so there was no search among plans."
     criterion, scenarios = result.criterion, result.scenarios
     objective = rounded_dollars(result.objective)
     if not result.added and all(one.regret < 0.5 for one in scenarios):
@@ -227,9 +233,9 @@ def own_change(result: Result) -> str:
     """Say what the plan does to the company's other terminals, which it also feeds."""
     if (change := result.own_lifts_change) is None or abs(change) < 0.5:
         return ""
-    whose = "the company's" if result.shares_before["own"] else "that railroad's"
     return (
-        f"Counting both ends of each move, {whose} existing terminals "
+        "Each new move by rail also needs a lift at its far end. Counting those, the railroad's "
+        "existing terminals "
         f"{'gain' if change > 0 else 'lose'} {count(abs(change))} lifts a year in all"
         f"{', against the network after the closures' * bool(result.closed)}."
     )

@@ -57,7 +57,7 @@ def describe(
         _sites(result),
         _scenarios(result) * chose,
         _runners_up(result),
-        _shares(result) if result.added else "",
+        _shares(result) if result.added and chose else "",
         _sources(result),
         _full(full_terminals) if full_terminals else _expansion(result),
     ]

@@ -121,7 +121,8 @@ def break_even(appraisal: Appraisal) -> str:
             return (
                 f"{forecast}. Sized for as few as {rounded(even)}, the plan would still break even."
             )
-        return f"{forecast}, and the plan breaks even at {rounded(even)}."
+        who = "the public" if appraisal.for_public else "the plan"
+        return f"{forecast}, and {who} breaks even at {rounded(even)}."
     subsidy = f"a subsidy of {rounded_dollars(appraisal.subsidy_needed)}"
     if appraisal.for_public:
         subsidy = f"a cost lower by {rounded_dollars(-appraisal.public_npv)}"

@@ -30,7 +30,7 @@ _LEADS = {
     "named_profit": "Profit and regret are dollars a year.",
 }
 _CALIBRATIONS = {
-    "held": "Calibration held: shippers behave as fitted to today, and the world changes.",
+    "held": "Calibration held: shippers choose as they do today, and only the settings change.",
     "refitted": "Calibration refitted: the row describes today differently, so it is fitted again.",
     "refitted, then held": "Calibration refitted, then held: it is fitted again at today's prices "
     "and freight, and then the world changes.",
@@ -57,6 +57,7 @@ class CaseTable:
     lead: str
     printed: Sequence[str]
     direct: str
+    for_public: bool = False  # whether the values are the public's
 
     def text(self) -> str:
         """Give the main columns as plain text."""
@@ -153,6 +154,8 @@ class CaseTable:
 
     def _remarks(self) -> list[str]:
         table, remarks = self.table, [_LEADS[self.lead]]
+        if self.for_public:
+            remarks.append("Here that is the public's net gain, and not anyone's own profit.")
         remarks += [self._plan(plan) for plan in ("named", "optimum") if f"{plan}_sites" in table]
         remarks += self._calibrations()
         if self.lead == "network_profit" and "npv" in table:
@@ -160,7 +163,9 @@ class CaseTable:
         if "best_build" in table:
             remarks.append("Where building nothing wins, best build is the best plan that builds.")
         if unproven := int(table["proven_optimal"].eq(False).sum()):
-            remarks.append(f"{unproven} of {len(table)} rows are not proven best.")
+            remarks.append(
+                f"{unproven} of {len(table)} rows are the best plan found, not proven best."
+            )
         problems = table["problem"].dropna().unique() if "problem" in table else []
         remarks += [f"Not solved: {problem}" for problem in problems]
         if "warnings" in table:

@@ -152,9 +152,10 @@ class Finance(Section):
         _assumed(
             "Expansion of a terminal",
             "$ a yearly lift",
-            "The default of construction_per_lift, not its stated value. No fixed part.",
+            "Adding capacity costs what it does at a new terminal, without the fixed part.",
         ),
     ] = 513.0
+    """It does not follow a stated `construction_per_lift`, so state both."""
     phased: bool = False
     """Build a [first phase](appraisal.md#phases), and expand only if the freight comes."""
     grant: Annotated[

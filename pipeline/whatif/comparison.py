@@ -57,7 +57,16 @@ def compare_cases(run: Run, whatif: WhatIf, mapper: CaseMapper) -> Comparison:
     if "own_share_change" in whatif.printed:
         table["own_share_change"] = table["own_share"] - table["own_share"].iloc[0]
     illustrative = whatif.generated or run.study.demand.illustrative
-    shown = CaseTable(whatif.title, illustrative, table, labels, lead, whatif.printed, direct)
+    shown = CaseTable(
+        whatif.title,
+        illustrative,
+        table,
+        labels,
+        lead,
+        whatif.printed,
+        direct,
+        for_public=run.study.model.objective == "public",
+    )
     with atomic.workspace(run.out / STATE / "work") as work:
         mark = {"flows": "illustrative"} if illustrative else {}
         write_csv(table.assign(**mark), work / f"{whatif.name}.csv")

@@ -1,5 +1,7 @@
 """A candidate that `serves` a port, what its trains cost, and the margin on any haul."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,3 +162,26 @@ def test_an_expansion_earns_on_its_hauls_under_either_objective(objective):
         return value(SitingProblem(full, Options(**keywords)), market.yard).npv
 
     assert npv(0.5) > npv(0.25) + 1e6
+
+
+def test_a_yard_in_the_ports_city_loads_only_the_ports_boxes_on_a_shuttle():
+    market = RandomMarket(1)
+    terminals, drayage = market.instance.terminals, market.instance.drayage
+    # With no port named, the dock is a ramp, and a town is moved beside it.
+    near = (drayage["place"] == "T1") & (drayage["terminal"] == market.dock)
+    ramp = {
+        "terminals": terminals.assign(port=None),
+        "drayage": drayage.assign(miles=drayage["miles"].mask(near, 10)),
+    }
+    market.instance = replace(market.instance, **ramp)
+    listed = pd.DataFrame(
+        [("Site", market.dock), (market.dock, "*")], columns=["from_terminal", "to_terminal"]
+    )
+    to_the_yard = SitingProblem(market.changed(services=listed), Options(**market.keywords()))
+    shuttles = problem_of(market, serves=PORT)
+    open_to_all, held = (one.impact(one.plan(["Site"])) for one in (to_the_yard, shuttles))
+    site = list(held.sites)
+    assert open_to_all.after.lifts[site] > open_to_all.port_lifts + 1000
+    assert held.after.lifts[site] == pytest.approx(held.port_lifts)
+    assert held.port_lifts > 100
+    assert held.after.lifts.sum() == pytest.approx(held.before.lifts.sum(), rel=0.01)

@@ -25,7 +25,7 @@ def accounts_table(plan: Valuation) -> pd.DataFrame:
         return float(present_value(plan.project.probability @ by_year, rate))
 
     handling, margin = worth(flow.handling), worth(flow.line_haul + flow.own_terminals)
-    payment = railroad_payment(plan) * float(present_value(_running(finance), rate))
+    payment = railroad_payment(plan) * years_worth(finance, rate)
     real = {
         "Construction": (worth(flow.construction), 0, 0),
         "Operating cost and upkeep": (worth(flow.operating), 0, 0),
@@ -33,11 +33,10 @@ def accounts_table(plan: Valuation) -> pd.DataFrame:
         "Promised trains": (0, worth(flow.trains), 0),
         SAVINGS: (0, 0, benefits[SAVINGS]),
         "Roads, safety, noise and air": (0, 0, sum(benefits[harm] for harm in HARMS)),
-        LIFTS: (0, 0, benefits[LIFTS]),
+        "Lift charges less their cost": (handling, 0, benefits[LIFTS] - handling),
     }
     transfers = {
-        "Lift charges less costs": (handling, 0, -handling),
-        "Margin won from other carriers": (0, margin, -margin),
+        "Margin won from truckers and other railroads": (0, margin, -margin),
         "Grant": (worth(flow.grant), 0, -worth(flow.grant)),
         "Payment for the trains": (-payment, payment, 0),
     }
@@ -54,10 +53,10 @@ def railroad_npv(plan: Valuation) -> float:
 
 def railroad_payment(plan: Valuation) -> float:
     """Return the least yearly sum, in each year of operation, at which the railroad breaks even."""
-    years_worth = float(present_value(_running(plan.finance), plan.finance.discount_rate))
-    return max(0.0, -railroad_npv(plan)) / years_worth
+    return max(0.0, -railroad_npv(plan)) / years_worth(plan.finance, plan.finance.discount_rate)
 
 
-def _running(finance: Finance) -> Floats:
-    """Return 1 for each year of operation, and 0 for each of construction."""
-    return (np.array(finance.calendar) >= finance.opening_year).astype(float)
+def years_worth(finance: Finance, rate: float) -> float:
+    """Return the present value of one dollar in each year of operation."""
+    running = np.array(finance.calendar) >= finance.opening_year
+    return float(present_value(running.astype(float), rate))

@@ -14,6 +14,7 @@ from pipeline.analysis.appraisal.accounts import (
     accounts_table,
     railroad_npv,
     railroad_payment,
+    years_worth,
 )
 from pipeline.analysis.appraisal.bases import inputs_table
 from pipeline.analysis.appraisal.draws import Draws
@@ -128,8 +129,12 @@ def appraise(study: Study, finalists: Finalists) -> tuple[Appraisal, dict[str, p
 
 def _totals(first: Valuation, accounts: pd.DataFrame) -> Accounts:
     totals = {account: float(accounts[account].sum()) for account in ACCOUNTS}
+    years = years_worth(first.finance, first.finance.public.discount_rate)
     return Accounts(
-        **totals, railroad_unpaid=railroad_npv(first), yearly_payment=railroad_payment(first)
+        **totals,
+        sponsor_yearly=totals["sponsor"] / years,
+        railroad_unpaid=railroad_npv(first),
+        yearly_payment=railroad_payment(first),
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from pipeline.arrays import Flags, Floats, Ints, Sites, among, per
 from pipeline.errors import InputError
 from pipeline.market.choice.carriers import Carriers
-from pipeline.market.choice.hubs import Hubs, split_by_service
+from pipeline.market.choice.hubs import Hubs, held_to_port, split_by_service
 from pipeline.market.choice.roster import Roster
 from pipeline.market.instance.network import Network
 from pipeline.study.solver import Options
@@ -109,13 +109,10 @@ class HubBuilder:
         )
         by_rail = np.isfinite(self._network.rail_miles)
         allowed = among((by_rail | by_rail.T) & ~self._ruled_out, hubs.terminal)
-        for site in (site for site in sites if self._network.terminals.serves[site]):
-            # A port's yard may be in several railroads' hubs, but only one runs the shuttle.
-            (here,), railroad = np.nonzero(hubs.terminal == site), hubs.railroad[hubs.hub]
-            others = railroad[here, None] != railroad
-            if (allowed[here] & ~others).any():
-                allowed[here] &= ~others
-                allowed[:, here] = allowed[here].T
+        ports, serves = self._network.ports, self._network.terminals.serves
+        for site in (site for site in sites if serves[site]):
+            port = int(ports.places[ports.names.index(serves[site])])
+            hubs, allowed = held_to_port(hubs, allowed, site, port)
         return split_by_service(hubs, allowed)
 
     def company_of(self, sites: Sites) -> frozenset[str] | None:
@@ -152,6 +149,7 @@ class HubBuilder:
             colocation_share=np.ones(len(terminals)),
             transfer_share=gateway.astype(float),
             company_earns=carriers.ours[terminals],
+            only_place=np.full(len(terminals), -1),
             number=each,
             market=each,
             railroad=np.full(len(terminals), ""),
@@ -232,6 +230,7 @@ class HubBuilder:
             colocation_share=np.concatenate([[], *(hub.colocation_share for hub in hubs)]),
             transfer_share=np.concatenate([[], *(hub.transfer_share for hub in hubs)]),
             company_earns=np.concatenate([[], *(hub.company_earns for hub in hubs)]) > 0,
+            only_place=np.full(len(terminal), -1),
             number=number,
             market=market,
             railroad=np.array([hub.railroad for hub in hubs], str),

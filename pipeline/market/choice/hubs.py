@@ -36,6 +36,9 @@ class Hubs(NamedTuple):
     unless that replaces a closed terminal."""
     company_earns: Flags
     """[member] Whether the company earns on its lifts."""
+    only_place: Ints
+    """[member] The one place whose freight it takes, or -1 for all within reach. It is a port,
+    where the member is a yard as it loads a shuttle's trains."""
 
     number: Ints
     """[hub] Its row in `EquilibriumTerms.train_utility`. With trains, today's hubs keep theirs
@@ -74,6 +77,34 @@ class Hubs(NamedTuple):
         return self.hub.searchsorted(np.arange(len(self.number)))
 
 
+def held_to_port(hubs: Hubs, allowed: Flags, site: int, port: int) -> tuple[Hubs, Flags]:
+    """Let a shuttle's trains carry only its port's boxes, and only on its own railroad if it can.
+
+    `allowed` is [member, member], and already has the shuttle's yard as its one destination. That
+    yard may be in several railroads' hubs, and may load a city's freight too. So it is listed again
+    as a member that takes only the port's boxes, and the shuttle's trains run to that one alone.
+    """
+    here, railroad = hubs.terminal == site, hubs.railroad[hubs.hub]
+    yards = allowed[here].any(axis=0)
+    if (ours := yards & np.isin(railroad, railroad[here])).any():
+        yards = ours
+    rows = np.repeat(np.arange(len(here)), 1 + yards)
+    again, here = np.diff(rows, prepend=-1) == 0, here[rows]
+    special = here | again
+    allowed = among(allowed, rows) & ~special & ~special[:, None]
+    allowed |= np.outer(here, again) | np.outer(again, here)
+    held = hubs._replace(
+        terminal=hubs.terminal[rows],
+        hub=hubs.hub[rows],
+        membership=hubs.membership[rows],
+        colocation_share=hubs.colocation_share[rows],
+        transfer_share=hubs.transfer_share[rows] * ~again,
+        company_earns=hubs.company_earns[rows],
+        only_place=np.where(again, port, hubs.only_place[rows]),
+    )
+    return held, allowed
+
+
 def split_by_service(hubs: Hubs, allowed: Flags) -> Hubs:
     """Give the trains that only some of a hub's members may load to a further hub of just those.
 
@@ -108,6 +139,7 @@ def split_by_service(hubs: Hubs, allowed: Flags) -> Hubs:
         colocation_share=hubs.colocation_share[kept],
         transfer_share=hubs.transfer_share[kept],
         company_earns=hubs.company_earns[kept],
+        only_place=hubs.only_place[kept],
         number=hubs.number[parent],
         market=hubs.market[parent],
         railroad=hubs.railroad[parent],

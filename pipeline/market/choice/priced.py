@@ -118,6 +118,8 @@ class Drayage(NamedTuple):
     def of(cls, priced: PricedInstance, hubs: Hubs, end: int) -> "Drayage":
         """List the drayage to some hubs at the lanes' ORIGIN, or from them at the DESTINATION."""
         table = priced.drayage_cost[end].take(hubs.terminal, axis=1)
+        for column in np.flatnonzero(hubs.only_place >= 0):
+            table[np.arange(len(table)) != hubs.only_place[column], column] = np.inf
         place, member = np.nonzero(np.isfinite(table))
         begins_leg = np.diff(place * len(hubs.number) + hubs.hub[member], prepend=-1) > 0
         leg, first_row = begins_leg.cumsum() - 1, np.flatnonzero(begins_leg)

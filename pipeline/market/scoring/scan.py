@@ -41,7 +41,9 @@ def affordable_plans(transport: TransportModel) -> int:
 
 def scores(transport: TransportModel, sites: Sequence[int]) -> tuple[list[Score], bool]:
     """Score some sites, and say whether they were too many to assign in full, and so estimated."""
-    new = [site for site in sites if site < transport.terminals.candidates]
+    # The estimate merges far places, so it could not tell a shuttle's port from its city.
+    terminals = transport.terminals
+    new = {site for site in sites if site < terminals.candidates and not terminals.serves[site]}
     estimated = (
         len(new) > affordable_plans(transport) and transport.no_build.choice.routes.is_factored
     )
@@ -49,7 +51,7 @@ def scores(transport: TransportModel, sites: Sequence[int]) -> tuple[list[Score]
     estimator, found = Estimator(transport) if estimated else None, []
 
     def score(site: int) -> Score:
-        quick = estimator if site < transport.terminals.candidates else None
+        quick = estimator if site in new else None
         return quick.score(site) if quick else assigned(transport, site)
 
     with one_blas_thread():

@@ -49,7 +49,7 @@ def write_workbook(
         benefit_cost = sheet(
             "Benefit-cost", [13, 9, *[11.5] * 10, 12.5, 12.5, 9], "Benefits and costs"
         )
-        accounts = sheet("Accounts", [44, 17, 17, 17, 17]) if appraisal.accounts else None
+        accounts = sheet("Accounts", [52, 17, 17, 17, 17]) if appraisal.accounts else None
         lifts = sheet("Lifts", [20, 22, *[11] * (15 if appraisal.phased else 11), *[8.5] * years])
         sensitivity = sheet("Sensitivity", [40, 14, 14, 17, 17, 12, 13, 13, 32])
 

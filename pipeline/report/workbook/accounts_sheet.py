@@ -7,14 +7,14 @@ from pipeline.report.workbook.formulas import Formula, Term, most, sum_product, 
 from pipeline.report.workbook.sheets import DOLLARS, Grid, GridColumn, Names, Sheet
 from pipeline.value.public import HARMS, LIFTS, SAVINGS
 
-_ACCOUNTS = ("Sponsor", "Railroad", "Public")
+_ACCOUNTS = ("Sponsor", "Railroad", "Everyone else")
 
 
 def write_accounts(sheet: Sheet, names: Names, flow: Grid, case: Grid) -> None:
     """Write the accounts from the sheets of the cash `flow` and of the public `case`."""
     sheet.line(
         "Present values at the public discount rate. The sponsor builds and runs the terminal, and "
-        "the railroad runs the trains. The public is everyone else: shippers, other carriers, "
+        "the railroad runs the trains. Everyone else is shippers, other carriers, "
         "road users and taxpayers. A transfer is one account's gain and another's loss."
     )
     building = int(names["construction_years"].value)
@@ -44,9 +44,8 @@ def write_accounts(sheet: Sheet, names: Names, flow: Grid, case: Grid) -> None:
         "Promised trains": (0, trains, 0),
         SAVINGS: (0, 0, worth(case, SAVINGS)),
         "Roads, safety, noise and air": (0, 0, worth(case, *HARMS)),
-        LIFTS: (0, 0, worth(case, LIFTS)),
-        "Lift charges less costs (transfer)": (handling, 0, -handling),
-        "Margin won from other carriers (transfer)": (0, margin, -margin),
+        "Lift charges less their cost": (handling, 0, worth(case, LIFTS) - handling),
+        "Margin won from truckers and other railroads (transfer)": (0, margin, -margin),
         "Grant (transfer)": (grant, 0, -grant),
         "Payment for the trains (transfer)": (-payment, payment, 0),
     }
@@ -60,6 +59,6 @@ def write_accounts(sheet: Sheet, names: Names, flow: Grid, case: Grid) -> None:
         )
         sheet.end_row()
     totals = grid.foot("Total", {title: total(grid[title]) for title in titles})
-    for title in titles:
-        name = f"account_{title.lower()}"
+    for account, title in zip(("sponsor", "railroad", "public", "together"), titles, strict=True):
+        name = f"account_{account}"
         names[name] = sheet.named(name, totals[title])

@@ -74,7 +74,7 @@ def test_the_three_accounts_add_up_and_every_transfer_cancels(finance, train_mil
     appraisal, tables = appraised(one, finance=finance | {"sponsor": "public"})
     table, totals = tables["accounts"], appraisal.accounts
     together = table[list(ACCOUNTS)].sum(axis=1)
-    assert together[table["transfer"]].tolist() == pytest.approx([0] * 4, abs=1e-6)
+    assert together[table["transfer"]].tolist() == pytest.approx([0] * 3, abs=1e-6)
     assert totals.sponsor + totals.railroad + totals.public == pytest.approx(appraisal.public_npv)
     assert (totals.yearly_payment > 0) == (train_miles > 0) == (totals.railroad_unpaid < 0)
     if not finance:  # At one rate, the first two are the company's, and the payment just suffices.
@@ -112,6 +112,4 @@ def test_a_surcharge_is_charged_to_the_public_once():
     lifts = plan.project.probability @ plan.flow.lifts @ 1.07 ** -np.arange(22)
     added = plan.effects.lifts_added / plan.project.expected_lifts
     # Shippers' savings have the $25. What is left is the $5 that other lifts lose, less the site's.
-    assert rows["Cost of lifts"] + rows["Lift charges less costs"] == pytest.approx(
-        -5 * (added - 1) * lifts
-    )
+    assert rows["Lift charges less their cost"] == pytest.approx(-5 * (added - 1) * lifts)
