@@ -14,7 +14,9 @@ STATES = ("SC", "OH", "TX", "CO", "OR")
 
 def scored(out: Path, *overrides: str) -> "pd.Series[float]":
     # Random draws are made for a study's own places, so two studies would not share them.
-    flags = as_flags([*real_inputs(), "monte_carlo.draws=0", *overrides])
+    # No one railroad reaches all five states, so counties are scored on anyone's track.
+    shared = ["monte_carlo.draws=0", "opportunities.track=none"]
+    flags = as_flags([*real_inputs(), *shared, *overrides])
     command("run", NATIONAL, "--out", out, "--no-prefect", "--until", "opportunities", *flags)
     return pd.read_parquet(out / "opportunities/counties.parquet").set_index("place")["lifts"]
 
