@@ -76,7 +76,7 @@ def test_the_counties_nearby_are_scored_as_the_same_project(runs):
     assert counties["construction_cost"].tolist() == pytest.approx([3e6] * len(counties))
     row = counties[counties["name"] == nearby.name].iloc[0]
     assert (row["npv"], row["estimated"]) == (pytest.approx(nearby.npv), False)
-    assert 15 <= nearby.miles <= 75
+    assert 0 < nearby.miles <= 75
 
 
 def test_a_shuttle_runs_only_to_its_port_and_shows_what_a_sponsor_can_check(runs):
@@ -126,6 +126,17 @@ def test_a_states_what_ifs_compare_the_publics_gain_or_are_refused(runs):
             {"terminals.closed": [[], ["NS Charleston SC"]]},
             overrides=CASES["state"][1],
         )
+
+
+def test_a_sponsors_sweep_gives_each_partys_money_and_cheaper_trucks_take_freight(runs):
+    study, appraisal = runs["shuttle"].folder.parent / "study.toml", runs["shuttle"].appraisal
+    settings = [*COARSE, "opportunities.count=3", *CASES["shuttle"][1]]
+    rows = pipeline.sweep(study, {"model.cost.port_truck_rate": [2.6, 2.08]}, overrides=settings)
+    accounts, today = appraisal.accounts, rows.iloc[0]
+    assert today[["npv", "sponsor_npv", "railroad_npv"]].tolist() == pytest.approx(
+        [appraisal.public_npv, accounts.sponsor, accounts.railroad_unpaid], rel=1e-3
+    )
+    assert rows["offered_lifts"][1] < 0.9 * rows["offered_lifts"][0]
 
 
 def test_libreoffice_reproduces_the_values_and_the_three_accounts(runs, tmp_path):

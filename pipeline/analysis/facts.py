@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 FACTS = "facts.json"
+ALIKE = 0.1  # assumed: two sites' values this near, as a part of one, cannot be told apart
 
 Verdict = Literal["build", "get-commitments", "do-not-build"]
 

@@ -1,12 +1,18 @@
 """What lies around a sponsor's project: the terminals that it competes with, and other sites."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.facts import NearbySite
+from pipeline.analysis.facts import ALIKE, NearbySite
+from pipeline.analysis.lanes import train_lanes
 from pipeline.earth import great_circle_miles
+from pipeline.errors import CAUTION
 from pipeline.market.choice.impact import Impact
 from pipeline.sources.cities import cities_at
+
+log = logging.getLogger(__name__)
 
 MOST_COMPETITORS = 5
 LEAST_LOSS = 0.01  # of the project's lifts: a terminal that loses fewer is no competitor
@@ -38,15 +44,27 @@ def competitors(impact: Impact, served: float) -> pd.DataFrame:
     )
 
 
-def best_nearby(counties: pd.DataFrame, value: str, impact: Impact, name: str) -> NearbySite | None:
-    """Return the best county, by the column `value`, that is another site than the named project.
+def warn_of_thin_lanes(site_lanes: pd.DataFrame) -> None:
+    """Warn if a project that has no trains of its own could fill none."""
+    if len(site_lanes) and train_lanes(site_lanes).empty:
+        log.warning(
+            f"{CAUTION}No one destination would fill a train a week, so ask the railroad whether "
+            "its existing trains could take these boxes."
+        )
 
-    It is one of those that were valued in full.
+
+def best_nearby(
+    counties: pd.DataFrame, value: str, impact: Impact, worth: float
+) -> NearbySite | None:
+    """Return the best county, by the column `value`, that is another site than the project.
+
+    It is one of those that were valued in full. One next to the project counts only if it is
+    clearly better than the project's own `worth`.
     """
-    terminals = impact.transport.terminals
-    here = terminals.lon_lat[terminals.names.index(name)]
+    here = impact.transport.terminals.lon_lat[impact.sites[0]]
     miles = great_circle_miles(counties[["lon", "lat"]].to_numpy(), here)
-    others = counties.assign(miles=miles)[counties["candidate"] & (miles >= SAME_PLACE_MILES)]
+    distinct = (miles >= SAME_PLACE_MILES) | (counties[value] > worth + ALIKE * abs(worth))
+    others = counties.assign(miles=miles)[counties["candidate"] & distinct]
     if others.empty:
         return None
     best = others.iloc[int(others[value].to_numpy().argmax())]

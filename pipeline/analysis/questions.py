@@ -96,7 +96,11 @@ def analyse(
         }
         if counties is not None and study.project and (study.project,) == appraisal.sites:
             tables["competitors"] = neighbours.competitors(impact, served.item())
-            nearby = neighbours.best_nearby(counties, ranking_column(study), impact, study.project)
+            nearby = neighbours.best_nearby(
+                counties, ranking_column(study), impact, appraisal.value
+            )
+            if "site_lanes" in tables and "shuttles" not in tables:
+                neighbours.warn_of_thin_lanes(tables["site_lanes"])
             about |= {"project": study.project, "nearby": nearby}
         if "shuttles" in tables and len(plan.sites) == 1:
             about["shuttle"] = shuttles.summary(tables, appraisal.break_even_lifts)

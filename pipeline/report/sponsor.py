@@ -1,9 +1,7 @@
 """What a sponsor asks of an appraisal, in words: about its shuttle, its partner and its site."""
 
-from pipeline.analysis.facts import Appraisal
+from pipeline.analysis.facts import ALIKE, Appraisal
 from pipeline.report.formats import brief_percent, rounded, rounded_dollars
-
-ALIKE = 0.1  # assumed: two values this near each other, as a part of one, cannot be told apart
 
 
 def notes(appraisal: Appraisal) -> dict[str, str]:
@@ -21,15 +19,19 @@ def _shuttle(appraisal: Appraisal) -> str:
     if not (shuttle := appraisal.shuttle):
         return ""
     boxes, even = shuttle.port_boxes, shuttle.break_even_share
-    there = f"The {shuttle.port} has {rounded(boxes)} boxes a year within 100 miles of the site."
+    there = (
+        "In a test on five working shuttles, this model forecast each too low, by up to four "
+        f"times. So check it: the {shuttle.port} has {rounded(boxes)} boxes a year within 100 "
+        "miles of the site."
+    )
     if even is None:
         return f"{there} Even if it were always full, the shuttle would not break even."
     if even > 1:
         return f"{there} To break even, the shuttle needs more than all of them."
     low, high = map(brief_percent, shuttle.real_shares)
     return (
-        f"{there} To break even, the shuttle needs {even:.0%} of that number. Five working "
-        f"shuttles won from {low} to {high} of theirs, and two failures almost none."
+        f"{there} To break even, the shuttle needs {even:.0%} of that number. The five "
+        f"won from {low} to {high} of theirs, and two failures almost none."
     )
 
 
@@ -53,7 +55,10 @@ def _railroad(appraisal: Appraisal) -> str:
     )
     if accounts.railroad > -accounts.sponsor > 0:
         answer += " The railroad gains more than that, so ask it to pay."
-    return answer
+    whose = (
+        "The verdict is for the public as a whole, which includes the railroad and the sponsor. "
+    )
+    return whose * appraisal.for_public + answer
 
 
 def _in_region(appraisal: Appraisal) -> str:
@@ -63,7 +68,7 @@ def _in_region(appraisal: Appraisal) -> str:
     return (
         f"Shippers in the study's states make {share:.0%} of the lifts. The public's benefits are "
         f"{rounded_dollars(benefits)} before the cost of building. In that proportion, "
-        f"{rounded_dollars(share * benefits)} of them would fall within those states."
+        f"{rounded_dollars(share * benefits)} of those benefits would go to them."
     )
 
 

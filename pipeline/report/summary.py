@@ -234,8 +234,8 @@ def own_change(result: Result) -> str:
     if (change := result.own_lifts_change) is None or abs(change) < 0.5:
         return ""
     return (
-        "Each new move by rail also needs a lift at its far end. Counting those, the railroad's "
-        "existing terminals "
+        "The railroad's other terminals lose the freight that moves to the new one, and gain a "
+        "lift at the far end of each new move. Together they "
         f"{'gain' if change > 0 else 'lose'} {count(abs(change))} lifts a year in all"
         f"{', against the network after the closures' * bool(result.closed)}."
     )

@@ -39,6 +39,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("capacity", "tons"), formats.count),
     "change": lambda share: f"{share * 100:+.1f} pt",
     "share": formats.percent,
+    "lifts": formats.count,
     **dict.fromkeys(("objective", "profit", "regret", "npv"), formats.dollars),
 }
 
@@ -66,7 +67,8 @@ class CaseTable:
         npv = ["npv"] * (self.lead == "network_profit")
         forgone = ["best_build", f"best_build_{'npv' if 'npv' in table else 'profit'}"]
         extras = [*forgone, *tons, *["calibration"] * bool(self._calibrations())]
-        wanted = dict.fromkeys([*self.labels, self.lead, *npv, *self.printed, *extras])
+        parties = ["offered_lifts", "sponsor_npv", "railroad_npv"]
+        wanted = dict.fromkeys([*self.labels, self.lead, *npv, *parties, *self.printed, *extras])
         writers = {
             name: str if name in self.labels else _FORMATS.get(name.rsplit("_", 1)[-1], str)
             for name in wanted
@@ -160,6 +162,10 @@ class CaseTable:
         remarks += self._calibrations()
         if self.lead == "network_profit" and "npv" in table:
             remarks.append("NPV is of the new terminals alone, and leaves out what closing costs.")
+        if "sponsor_npv" in table:
+            remarks.append(
+                "The sponsor's NPV is after any payment for trains; the railroad's, before."
+            )
         if "best_build" in table:
             remarks.append("Where building nothing wins, best build is the best plan that builds.")
         if unproven := int(table["proven_optimal"].eq(False).sum()):

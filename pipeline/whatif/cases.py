@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeline.analysis.appraisal.solved import plan_npv
+from pipeline.analysis.appraisal.accounts import accounts_table, railroad_npv
+from pipeline.analysis.appraisal.solved import plan_npv, valued
 from pipeline.errors import InputError
 from pipeline.ledger import ledger_csv
 from pipeline.market.choice.calibration import CALIBRATION
@@ -148,6 +149,11 @@ def _row(result: Result, objective: str) -> Row:
 
 def _appraised(result: Result, problem: SitingProblem) -> Row:
     row = {"npv": plan_npv(problem.plan(result.added))}
+    if result.added and problem.options.finance and problem.options.finance.sponsor == "public":
+        plan = valued(problem, problem.plan(result.added), problem.options.emissions)
+        row["offered_lifts"] = float(plan.project.expected_lifts)
+        row["sponsor_npv"] = float(accounts_table(plan)["sponsor"].sum())
+        row["railroad_npv"] = railroad_npv(plan)
     if result.best_build:
         row["best_build_npv"] = plan_npv(problem.plan(result.best_build.added))
     return row

@@ -88,7 +88,7 @@ def sweep(study: Study, variations: Sequence[tuple[str, Sequence[Any]]]) -> What
     cases = [Case({k: _label(v) for k, v in one.items()}, one, question) for one in combinations]
     if "terminals.planned" in values:
         cases = _with_one_today(study, cases)
-    return WhatIf("sweep", "Profit, sites and market shares by setting", cases, _MARKET)
+    return WhatIf("sweep", "Value, sites and market shares by setting", cases, _MARKET)
 
 
 def _with_one_today(study: Study, cases: Sequence[Case]) -> list[Case]:
