@@ -175,7 +175,7 @@ class Impact:
                 to_rail = shares[1][rows] - shares[0][rows]
                 # [source, end, lane]. If nobody loses any, the freight came from trucks.
                 lost = np.array(np.broadcast_arrays(to_rail, at_all - at_own, at_own)).clip(0.0)
-                lost[SOURCES.index("truck")] += ~lost.any(axis=0)
+                lost[SOURCES.index("truck")] += lost.sum(axis=0) < 1e-250  # or too few to divide by
                 boxes = self.transport.scenarios.expected[rows] / lost.sum(axis=0)
                 return np.asarray(np.einsum("ekl,sel->sk", lifts[..., part], lost * boxes))
 
