@@ -198,14 +198,21 @@ class Appraised(ProRata):
         )
 
     def itemised(self, project: Project, changes: PlanChanges) -> Project:
-        """Show the sites' own margin on the haul apart from the gain elsewhere."""
+        """Move the margin on the sites' own hauls out of `elsewhere`, and into `haul_margin`.
+
+        The value is unchanged, but the cash flow can then show the two on separate lines.
+        """
         each = ratio(self.mile_margin * changes.haul_miles, project.expected_lifts)[..., None]
         elsewhere = project.elsewhere - each * project.lifts.sum(axis=-2)
         each = np.broadcast_to(each, elsewhere.shape)
         return replace(project, haul_margin=each, elsewhere=elsewhere)
 
     def with_benefits(self, counted: Floats, changes: PlanChanges) -> Floats:
-        """Finish what `Impact.counted` gave at this `worth`. For a company, it is finished."""
+        """Return a plan's `Offer` as [site + 1, scenario], given `Impact.counted` for it.
+
+        The last row is the plan's gain besides its lifts. For a company it is already there, and
+        `ForThePublic` replaces it with the public's benefits, which it takes from `changes`.
+        """
         return counted
 
     def finance_for(self, sites: Sites) -> Finance:

@@ -25,8 +25,11 @@ class SiteMoney(NamedTuple):
     lift_revenue: Floats
     train_cost: Floats  # a year, for the trains that are promised
     public_extra: Floats
-    """What a lift there gains the public, beyond one at the usual cost and charge: any surcharge,
-    which shippers' savings are already net of, less any higher cost."""
+    """Dollars a lift to add to the public case: surcharge - (the site's lift cost - the usual one).
+
+    A surcharge only moves money from shippers to the terminal. Their savings are already net of it,
+    so it is added back. A dearer lift is a real cost, so it is taken off.
+    """
 
     def margin(self, finance: Finance) -> Floats:
         """Return what the company gains by one more lift, with its half of any flat margin."""
